@@ -1,0 +1,26 @@
+"""R-peak detection, delineation, heart-rate variability and beat-by-beat scoring."""
+
+from collections.abc import Callable
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from ecgtf.beats import default
+from ecgtf.beats.checks import Indices
+
+DETECTORS: dict[str, Callable[..., Indices]] = {
+    "default": default.detect,
+}
+
+__all__ = ["DETECTORS", "detect_rpeaks"]
+
+
+def detect_rpeaks(x: ArrayLike, fs: float, method: str = "default", **options: Any) -> Indices:
+    """Return the sorted sample indices of the R peaks in one lead; empty if there are none.
+
+    `x` may be in any unit and of either polarity, and NaN marks missing samples. `fs` is in
+    hertz. `options` are the keyword arguments of `DETECTORS[method]`.
+    """
+    if method not in DETECTORS:
+        raise ValueError(f"Unknown detector {method!r}: choose from {', '.join(DETECTORS)}.")
+    return DETECTORS[method](x, fs, **options)

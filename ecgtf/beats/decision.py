@@ -1,0 +1,105 @@
+"""From an envelope at 360 Hz to beats: a local threshold, the T-wave test and search-back."""
+
+from typing import Literal
+
+import numpy as np
+from scipy import ndimage, signal
+
+from ecgtf.beats.checks import Indices, Signal
+from ecgtf.beats.pipeline import RATE
+
+Level = Literal["local", "global"]
+
+SPAN = round(2.0 * RATE)
+SPANS_AROUND = 5
+T_WAVE = round(0.36 * RATE)
+T_WAVE_SLOPE = 0.5
+LATE = 1.66  # of the usual RR interval
+QUIET = 0.2  # of the level elsewhere in the block
+NOISE_CONTRAST = 5.0
+ROUNDING = 1e-5
+_SLOPE_BAND = signal.butter(2, (8, 30), "bandpass", fs=RATE, output="sos")
+
+
+def local_level(envelope: Signal) -> Signal:
+    """Return the height of a typical complex at each sample: the median of nearby 2 s maxima.
+
+    Stretches that hold only faint noise, as in asystole, take the level of the rest of the block.
+    """
+    count = max(len(envelope) // SPAN, 1)
+    starts = np.arange(count) * len(envelope) // count
+    maxima = np.maximum.reduceat(envelope, starts)
+    alive = maxima > ROUNDING * np.quantile(maxima, 0.9)
+    if not alive.any():
+        return np.full(len(envelope), np.inf)
+    means = np.add.reduceat(envelope, starts) / np.diff(starts, append=len(envelope))
+    faint = (maxima < QUIET * np.quantile(maxima[alive], 0.75)) & (maxima < NOISE_CONTRAST * means)
+    alive &= ~faint
+    levels = ndimage.median_filter(maxima[alive], SPANS_AROUND, mode="mirror")
+    return np.interp(np.arange(len(envelope)), starts[alive] + SPAN / 2, levels)
+
+
+def steepness(x: Signal, at: Indices) -> Signal:
+    """Return the steepest slope within 60 ms of each position."""
+    slope = np.abs(np.gradient(signal.sosfiltfilt(_SLOPE_BAND, x)))
+    reach = round(0.06 * RATE)
+    return slope[np.clip(at[:, None] + np.arange(-reach, reach + 1), 0, len(x) - 1)].max(axis=1)
+
+
+def decide(
+    x: Signal,
+    envelope: Signal,
+    threshold: float,
+    *,
+    refractory: float = 0.2,
+    search_back: float | None = None,
+    level: Level = "local",
+    candidates: Indices | None = None,
+) -> Indices:
+    """Return the envelope's peaks (or those of `candidates`) that are beats of the lead `x`.
+
+    `threshold` is a fraction of the level, and `search_back` a fraction of the threshold.
+    """
+    if level not in ("local", "global"):
+        raise ValueError(f"level must be 'local' or 'global', not {level!r}.")
+    if not 0 < threshold < 1:
+        raise ValueError(f"threshold must lie between 0 and 1, but it is {threshold!r}.")
+    marked = envelope
+    if candidates is not None:
+        marked = np.zeros_like(envelope)
+        marked[candidates] = envelope[candidates]
+    at = signal.find_peaks(marked, distance=round(refractory * RATE))[0]
+    reference = local_level(envelope)[at] if level == "local" else envelope.max()
+    height = envelope[at] / (threshold * reference)
+    slope = steepness(x, at)
+
+    beats: list[int] = []
+    for i in np.flatnonzero(height >= 1):
+        if not beats or not _is_t_wave(at, slope, i, beats[-1]):
+            beats.append(i)
+    if search_back is not None and len(beats) > 2:
+        beats += _search_back(at, np.where(height >= search_back, height, 0), slope, beats)
+    return at[sorted(beats)].astype(np.int64)
+
+
+def _is_t_wave(at: Indices, slope: Signal, wave: int | Indices, beat: int) -> np.ndarray:
+    return (at[wave] - at[beat] < T_WAVE) & (slope[wave] < T_WAVE_SLOPE * slope[beat])
+
+
+def _search_back(at: Indices, height: Signal, slope: Signal, beats: list[int]) -> list[int]:
+    """Fill each overlong interval with its highest candidate, until none is left."""
+    intervals = np.diff(at[beats])
+    limits = LATE * ndimage.median_filter(intervals, 9, mode="mirror")
+    pending = [(beats[k], beats[k + 1], limits[k]) for k in np.flatnonzero(intervals > limits)]
+    added = []
+    while pending:
+        before, after, limit = pending.pop()
+        if at[after] - at[before] <= limit:
+            continue
+        inside = np.arange(before + 1, after)
+        inside = inside[(height[inside] > 0) & ~_is_t_wave(at, slope, inside, before)]
+        if len(inside):
+            best = inside[np.argmax(height[inside])]
+            added.append(best)
+            pending += [(before, best, limit), (best, after, limit)]
+    return added

@@ -1,0 +1,58 @@
+"""Move a detection onto its R wave, upright or not."""
+
+import numpy as np
+from numba import njit
+
+from ecgtf.beats.checks import Indices, Signal
+
+REACH_S = 0.08
+SMOOTHING_S = 0.008
+BASELINE_S = 0.12
+POLARITY_MEMORY = 0.8
+POLARITY_WEIGHT = 0.3
+FIRST_LOBE_WEIGHT = 1.25
+
+
+@njit(cache=True)
+def locate(x: Signal, fs: float, centre: int, polarity: float) -> tuple[int, float]:
+    """Return the apex of the complex at `centre`, and the lead's updated polarity in [-1, 1].
+
+    The apex is the larger deflection. Where the two are alike, the earlier one and the side that
+    recent beats took are favoured, so that the mark does not hop between R and S.
+    """
+    reach, half, flank = round(REACH_S * fs), round(SMOOTHING_S * fs), round(BASELINE_S * fs)
+    last = len(x) - 1
+    centre = min(max(centre, 0), last)
+    top, bottom, top_at, bottom_at = -np.inf, np.inf, centre, centre
+    for i in range(max(centre - reach, 0), min(centre + reach, last) + 1):
+        value = 0.0
+        for k in range(-half, half + 1):
+            value += (half + 1 - abs(k)) * (x[min(max(i + k, 0), last)] - x[centre])
+        if value > top:
+            top, top_at = value, i
+        if value < bottom:
+            bottom, bottom_at = value, i
+
+    before, after = x[max(centre - flank, 0)], x[min(centre + flank, last)]
+    onset = x[max(centre - reach, 0)]
+    baseline = ((before + onset + after) / 3 - x[centre]) * (half + 1) ** 2
+    up, down = max(top - baseline, 0.0), max(baseline - bottom, 0.0)
+    if top_at < bottom_at:
+        up *= FIRST_LOBE_WEIGHT
+    else:
+        down *= FIRST_LOBE_WEIGHT
+    lean = POLARITY_WEIGHT * polarity
+    upright = up * (1 + lean) > down * (1 - lean)
+    polarity = POLARITY_MEMORY * polarity + (1 - POLARITY_MEMORY) * (1.0 if upright else -1.0)
+    return (top_at if upright else bottom_at), polarity
+
+
+def place(x: Signal, fs: float, centres: Indices) -> Indices:
+    """Return the apex of each complex. `x` holds no NaN."""
+    polarity = 0.0
+    for centre in centres[:8]:  # so that the first beats lean the same way as the rest
+        _, polarity = locate(x, fs, centre, polarity)
+    peaks = np.empty(len(centres), dtype=np.int64)
+    for i, centre in enumerate(centres):
+        peaks[i], polarity = locate(x, fs, centre, polarity)
+    return peaks
