@@ -1,0 +1,272 @@
+import errno
+import hashlib
+import io
+import os
+import subprocess
+import sys
+import threading
+import zipfile
+from concurrent.futures import ThreadPoolExecutor
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import numpy as np
+import pytest
+
+from ecgtf.cli import main
+from ecgtf.records import catalogue, mendeley, mendeley_archive, transfer
+from ecgtf.records.download import LOCK, STAGING, ensure_database
+
+TINY = catalogue.Database("tiny", "1.0.0", "Nobody", ("a", "sub/b"), (".hea", ".dat"))
+SIZES = {"a.hea": 40, "a.dat": 400_000, "sub/b.hea": 40, "sub/b.dat": 900}
+FILES = {name: np.random.default_rng(seed).bytes(size) for seed, (name, size) in enumerate(SIZES.items())}
+FRAGMENTS = {f"MLII/1 NSR/100m ({index}).mat": bytes([index]) * 99 for index in range(3)}
+
+
+class Handler(BaseHTTPRequestHandler):
+    """Serves `server.files` under any prefix. `server.faults[path]` lists what goes wrong, one entry a request."""
+
+    def do_GET(self):
+        self.server.requests.append((self.path, self.headers["Range"]))
+        faults = self.server.faults.get(self.path)
+        fault = faults.pop(0) if faults else None
+        body = self.server.files.get(self.path.split("/1.0.0/")[-1])
+        start = int(self.headers["Range"][6:-1]) if self.headers["Range"] and fault != "no-range" else 0
+        if body is None or isinstance(fault, int) or start >= len(body):
+            return self.send_error(404 if body is None else fault or 416)
+        body = b"<html>Log in</html>" if fault == "garbage" else body[start:]
+        self.send_response(302 if fault == "redirect" else 206 if start else 200)
+        self.send_header("Location", f"/moved{self.path}")
+        self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        self.wfile.write(body[:140_000] if fault in ("drop", "stall") else body)
+        if fault == "stall":
+            self.server.stalled.set()
+            self.server.release.wait(60)
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def server(monkeypatch):
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        listing = "".join(f"{hashlib.sha256(body).hexdigest()} {name}\n" for name, body in FILES.items())
+        server.files = {**FILES, "SHA256SUMS.txt": listing.encode()}
+        server.faults, server.requests = {}, []
+        server.stalled, server.release = threading.Event(), threading.Event()
+        url = f"http://127.0.0.1:{server.server_port}"
+        monkeypatch.setenv("ECGTF_PHYSIONET_URL", f"{url}/host, {url}/mirror/")
+        monkeypatch.setenv("ECGTF_MENDELEY_URL", f"{url}/zip")
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        monkeypatch.setitem(catalogue.DATABASES, "tiny", TINY)
+        monkeypatch.setattr(transfer, "RETRY_DELAYS_S", (0, 0))
+        monkeypatch.setattr(mendeley, "FRAGMENTS", len(FRAGMENTS))
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield server
+        server.release.set()
+        server.shutdown()
+
+
+def fail(server, file, host, mirror=()):
+    server.faults = {f"/host/tiny/1.0.0/{file}": list(host), f"/mirror/tiny/1.0.0/{file}": list(mirror)}
+
+
+def on_disk(folder):
+    files = [path for path in folder.rglob("*") if path.is_file() and path.name != LOCK]
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
+
+
+def ranges(server, file):
+    return [asked for path, asked in server.requests if path.endswith(file)]
+
+
+def zipped(members):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return buffer.getvalue()
+
+
+def test_fetches_only_what_is_missing(server, tmp_path):
+    ensure_database("tiny", tmp_path)
+    (tmp_path / "tiny/a.hea").unlink()
+    server.requests.clear()
+    ensure_database("tiny", tmp_path)
+    assert on_disk(tmp_path / "tiny") == FILES
+    assert [path.rsplit("/", 1)[1] for path, _ in server.requests] == ["SHA256SUMS.txt", "a.hea"]
+
+
+def test_a_complete_database_needs_no_network_and_no_write(server, tmp_path):
+    (tmp_path / "tiny/sub").mkdir(parents=True)
+    for name, body in FILES.items():
+        (tmp_path / "tiny" / name).write_bytes(body)
+    os.utime(tmp_path / "tiny", (1, 1))
+    ensure_database("tiny", tmp_path)
+    assert not server.requests and (tmp_path / "tiny").stat().st_mtime == 1
+
+
+@pytest.mark.parametrize(
+    ("file", "host", "mirror"),
+    [
+        ("a.dat", ["redirect"], [404]),
+        ("a.dat", [503, 429], [404]),
+        ("a.dat", [404], []),
+        ("a.dat", ["garbage"] * 9, []),
+        ("a.dat", ["drop", "no-range"], [403]),
+        ("SHA256SUMS.txt", ["garbage"] * 9, []),
+    ],
+)
+def test_recovers_from_faults(server, tmp_path, file, host, mirror):
+    fail(server, file, host, mirror)
+    ensure_database("tiny", tmp_path)
+    assert on_disk(tmp_path / "tiny") == FILES
+
+
+def test_a_link_that_drops_is_resumed_while_it_advances(server, tmp_path, monkeypatch):
+    monkeypatch.setattr(transfer, "RETRY_DELAYS_S", (0,))
+    fail(server, "a.dat", ["drop"] * 9, [404])
+    ensure_database("tiny", tmp_path)
+    assert on_disk(tmp_path / "tiny") == FILES
+    assert len({asked for asked in ranges(server, "a.dat") if asked}) >= 2
+
+
+def test_the_host_that_worked_is_asked_first(server, tmp_path):
+    fail(server, "SHA256SUMS.txt", [500])
+    ensure_database("tiny", tmp_path)
+    assert [path.split("/")[1] for path, _ in server.requests] == ["host"] + ["mirror"] * 5
+
+
+@pytest.mark.parametrize("leftover", [b"wrong start", FILES["a.dat"], FILES["a.dat"] + b"x"], ids=len)
+def test_any_leftover_ends_in_the_right_file(server, tmp_path, leftover):
+    (tmp_path / "tiny" / STAGING).mkdir(parents=True)
+    (tmp_path / "tiny" / STAGING / "a.dat.part").write_bytes(leftover)
+    ensure_database("tiny", tmp_path)
+    assert on_disk(tmp_path / "tiny") == FILES
+
+
+@pytest.mark.parametrize(("content", "reason"), [(b"other bytes", "checksum"), (bytes(600_000), "limit")], ids=len)
+def test_a_wrong_file_is_never_kept(server, tmp_path, monkeypatch, content, reason):
+    monkeypatch.setattr(transfer, "MAX_BYTES", 500_000)
+    server.files["a.dat"] = content
+    with pytest.raises(ConnectionError, match=f"a.dat.*{reason}"):
+        ensure_database("tiny", tmp_path)
+    assert list(on_disk(tmp_path / "tiny")) == ["a.hea"]
+
+
+def test_a_file_that_is_not_served_does_not_lose_the_others(server, tmp_path):
+    del server.files["a.dat"]
+    with pytest.raises(ConnectionError, match=r"1 of 4 files.*a\.dat.*404.*\(1 of 2\)"):
+        ensure_database("tiny", tmp_path)
+    assert on_disk(tmp_path / "tiny").keys() == FILES.keys() - {"a.dat"}
+
+
+@pytest.mark.parametrize("name", ["mitdb", "mendeley"])
+def test_no_network_fails_without_waiting_and_says_what_to_do(server, tmp_path, monkeypatch, name):
+    server.shutdown()
+    server.server_close()
+    monkeypatch.setattr(transfer.time, "sleep", lambda _: pytest.fail("retried with no network"))
+    with pytest.raises(ConnectionError, match=r"no connection.*data\.download=false") as caught:
+        ensure_database(name, tmp_path)
+    assert str(tmp_path / name) in str(caught.value)
+    assert not on_disk(tmp_path)
+
+
+@pytest.mark.parametrize(("code", "message"), [(errno.ENOSPC, "disk is full"), (errno.EROFS, "not writable")])
+def test_a_disk_that_refuses_is_named_and_the_download_resumes(server, tmp_path, monkeypatch, code, message):
+    def refuse(_):
+        raise OSError(code, os.strerror(code))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", refuse)
+        with pytest.raises(OSError, match=message):
+            ensure_database("tiny", tmp_path)
+    assert len(server.requests) == 1 and not on_disk(tmp_path)
+    ensure_database("tiny", tmp_path)
+    assert on_disk(tmp_path / "tiny") == FILES
+
+
+def test_a_waiting_process_takes_over_from_a_killed_one(server, tmp_path):
+    fail(server, "a.dat", ["stall"])
+    script = (
+        "import sys; from ecgtf.records.catalogue import *; from ecgtf.records.download import ensure_database;"
+        f"DATABASES['tiny'] = {TINY!r}; ensure_database('tiny', sys.argv[1])"
+    )
+    part, pause = tmp_path / "tiny" / STAGING / "a.dat.part", threading.Event()
+    with subprocess.Popen([sys.executable, "-c", script, tmp_path]) as first, ThreadPoolExecutor(2) as pool:
+        try:
+            assert server.stalled.wait(300)
+            assert any(pause.wait(0.02) or (part.exists() and part.stat().st_size) for _ in range(5000))
+            waiting = [pool.submit(ensure_database, "tiny", tmp_path) for _ in range(2)]
+            pause.wait(0.3)
+            assert not any(job.done() for job in waiting) and not (tmp_path / "tiny/a.dat").exists()
+        finally:
+            first.kill()
+        for job in waiting:
+            job.result()
+    assert on_disk(tmp_path / "tiny") == FILES
+    assert [bool(asked) for asked in ranges(server, "a.dat")] == [False, True]
+    assert len(ranges(server, "b.dat")) == 1
+
+
+def test_verify_replaces_a_damaged_file(server, tmp_path):
+    ensure_database("tiny", tmp_path)
+    (tmp_path / "tiny/a.dat").write_bytes(b"cut")
+    assert main(["download", "tiny", "--verify", "--root", str(tmp_path)]) == 0
+    assert on_disk(tmp_path / "tiny") == FILES
+    assert len(ranges(server, "b.dat")) == 1
+
+
+def test_mendeley_is_unpacked_from_its_nested_zip_and_nothing_else_is(server, tmp_path):
+    strays = {"../outside.mat": b"x", "MLII/../../1m (0).mat": b"x", "__MACOSX/MLII/1 NSR/._100m (0).mat": b"x"}
+    server.files["/zip"] = zipped({"ECG signals/ECG signals (1000 fragments).zip": zipped(FRAGMENTS | strays)})
+    server.faults["/zip"] = ["garbage"]
+    ensure_database("mendeley", tmp_path / "data")
+    assert on_disk(tmp_path) == {f"data/mendeley/{name}": body for name, body in FRAGMENTS.items()}
+
+
+@pytest.mark.parametrize("place", ["mendeley/any name.zip", "7dybx7wyfn-3.zip", "elsewhere.zip"])
+def test_mendeley_downloaded_by_hand(server, tmp_path, place):
+    (tmp_path / "mendeley").mkdir()
+    (tmp_path / place).write_bytes(zipped({"inner.zip": zipped(FRAGMENTS)}))
+    option = ["--archive", str(tmp_path / place)] if place == "elsewhere.zip" else ["mendeley"]
+    assert main(["download", *option, "--root", str(tmp_path)]) == 0
+    assert len(catalogue.present_records("mendeley", tmp_path)) == 3
+    assert (tmp_path / place).exists() and not server.requests
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (zipped(FRAGMENTS)[:-30], "damaged"),
+        (zipped(dict(list(FRAGMENTS.items())[:2])), "2 of the 3"),
+        (zipped({"inner.zip": zipped(dict.fromkeys(FRAGMENTS, bytes(4000)))}), "unpacks to more"),
+    ],
+    ids=["cut", "incomplete", "large"],
+)
+def test_a_bad_archive_is_refused(server, tmp_path, monkeypatch, content, message):
+    monkeypatch.setattr(mendeley_archive, "MAX_UNPACKED_BYTES", 10_000)
+    (tmp_path / "given.zip").write_bytes(content)
+    with pytest.raises(ValueError, match=message):
+        ensure_database("mendeley", tmp_path, archive=tmp_path / "given.zip")
+    assert not on_disk(tmp_path / "mendeley")
+
+
+def test_the_command_lists_reports_failures_and_goes_on(server, tmp_path, capsys):
+    root = ["--root", str(tmp_path)]
+    assert main(["download", "--list", *root]) == 0
+    assert "0 of 48" in capsys.readouterr().out and not server.requests
+    assert main(["download", "tiny", "mitbd", *root]) == 1
+    assert "Choose from mitdb" in capsys.readouterr().err and not server.requests
+    assert main(["download", "mendeley", "tiny", *root]) == 1
+    assert "2 of 2" in capsys.readouterr().out
+
+
+def test_the_catalogue_asks_only_for_files_that_the_publisher_lists(data_root):
+    listings = list(data_root.glob("*/SHA256SUMS.txt"))
+    if not listings:
+        pytest.skip("needs the publisher's SHA256SUMS.txt in a database's folder")
+    for listing in listings:
+        database = catalogue.DATABASES[listing.parent.name]
+        wanted = {file for record in database.records for file in database.files(record)}
+        assert wanted <= set(listing.read_text().split())
