@@ -40,11 +40,7 @@ def test_riesz_meets_its_closed_form(order):
     w = 2 * np.pi * freqs / 360
     expected = np.cos(order / 2 * (np.pi - w)) / np.cos(order * np.pi / 2)
     expected *= (360 * 2 * np.sin(w / 2)) ** order
-    taps = riesz_taps(360, order, duration=20)
-    response = taps @ np.cos(np.outer(np.arange(len(taps)) - len(taps) // 2, w))
-    # Cutting the tails shifts the whole curve by a constant.
-    assert np.diff(response) == pytest.approx(np.diff(expected), abs=1e-3 * np.ptp(expected))
-    assert response[-1] == pytest.approx(expected[-1], rel=0.05)
+    assert gain(riesz_taps(360, order, duration=20), freqs) == pytest.approx(np.abs(expected), rel=0.005)
 
 
 @pytest.mark.parametrize("order", [-0.68, -0.3, 0.5, 0.76])
