@@ -1,0 +1,2 @@
+name: cwt
+cycles: 5

@@ -1,0 +1,2 @@
+name: stft
+window: 1.0 # seconds of Hann window

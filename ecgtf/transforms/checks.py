@@ -1,0 +1,123 @@
+"""Checks on settings and signals that every transform shares."""
+
+import contextlib
+import math
+import numbers
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor
+
+Numbers = Sequence[float] | np.ndarray | Tensor
+
+_ALWAYS_FITS = 2**28
+
+
+def positive(name: str, value: object) -> float:
+    """Return a setting as a float, or refuse it by name."""
+    if isinstance(value, Tensor | np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise ValueError(f"{name} must be a positive number, not {value!r}")
+    if not 0 < float(value) < math.inf:
+        raise ValueError(f"{name} must be a positive, finite number, not {value!r}")
+    return float(value)
+
+
+def whole(name: str, value: object, least: int = 1) -> int:
+    """Return a setting as an int, or refuse it by name."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def one_of(name: str, value: object, choices: Sequence[str]) -> str:
+    """Return a setting that is one of `choices`, or list them."""
+    if value not in choices:
+        raise ValueError(f"unknown {name} {value!r}: choose from {', '.join(choices)}")
+    return str(value)
+
+
+def frequencies(name: str, values: Numbers, fs: float) -> tuple[float, ...]:
+    """Return frequencies in hertz that lie above zero and not above Nyquist."""
+    try:
+        hertz = np.array(values.tolist() if isinstance(values, Tensor) else values, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be a list of frequencies in hertz") from None
+    if hertz.ndim != 1 or hertz.size == 0:
+        raise ValueError(f"{name} must be a flat, non-empty list of frequencies in hertz")
+    if not (np.isfinite(hertz) & (hertz > 0)).all():
+        raise ValueError(f"{name} must be finite and above 0 Hz, but holds {hertz.min():g}")
+    # A grid computed up to fs / 2 may overshoot it by a rounding error.
+    if hertz.max() > fs / 2 * (1 + 1e-6):
+        raise ValueError(
+            f"{name} reaches {hertz.max():g} Hz, above the Nyquist frequency of {fs / 2:g} Hz "
+            f"at fs={fs:g}: lower the frequency or raise the sampling rate"
+        )
+    return tuple(hertz.tolist())
+
+
+def as_signal(x: Tensor | np.ndarray) -> Tensor:
+    """Return a real, non-empty floating-point tensor (..., T). Integers become float32."""
+    if not isinstance(x, Tensor):
+        x = torch.from_numpy(np.array(x, order="C"))
+    if x.is_complex():
+        raise ValueError("the signal is complex: pass its real and imaginary parts separately")
+    if x.ndim == 0 or any(isinstance(size, int) and size == 0 for size in x.shape):
+        raise ValueError(
+            f"the signal is empty (shape {tuple(x.shape)}): pass (..., samples) with at least one window and one sample"
+        )
+    return x if x.is_floating_point() else x.float()
+
+
+def widened(x: Tensor) -> Tensor:
+    """Return x in the precision it is computed in: half precision becomes float32."""
+    return x if x.dtype == torch.float64 else x.float()
+
+
+def holds_values(x: Tensor) -> bool:
+    """Say whether Python may branch on x: not on the meta device, and not while exporting."""
+    return not (x.is_meta or torch.compiler.is_exporting())
+
+
+def require_finite(x: Tensor, what: str = "signal") -> None:
+    """Refuse NaN and infinity, which one FFT would spread over the whole result."""
+    if holds_values(x) and not all(math.isfinite(end) for end in torch.aminmax(x.detach())):
+        raise ValueError(
+            f"the {what} holds {int((~x.isfinite()).sum())} NaN or infinite values: "
+            "interpolate or cut out the missing samples first"
+        )
+
+
+def require_memory(like: Tensor, shape: Sequence[int], remedy: str, copies: int = 1) -> None:
+    """Refuse a result that cannot fit on the device of `like`, before any work is done."""
+    if not holds_values(like):
+        return
+    needed = math.prod(shape) * max(like.element_size(), 4) * copies
+    if needed > _ALWAYS_FITS and needed > (free := _free_bytes(like.device)):
+        raise MemoryError(
+            f"a result of shape {tuple(shape)} needs {needed / 1e9:,.1f} GB of memory, but "
+            f"{free / 1e9:,.1f} GB are free: {remedy}"
+        )
+
+
+def _free_bytes(device: torch.device) -> float:
+    if device.type == "cuda":
+        cached = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
+        return torch.cuda.mem_get_info(device)[0] + cached
+    import psutil
+
+    free = float(psutil.virtual_memory().available)
+    with contextlib.suppress(OSError, ValueError):  # only containers have this limit
+        free = min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return free
+
+
+def full_precision(x: Tensor) -> contextlib.AbstractContextManager[object]:
+    """Switch autocast off: a matrix product in half precision would cost three digits."""
+    kind = x.device.type
+    if torch.amp.is_autocast_available(kind) and torch.is_autocast_enabled(kind):
+        return torch.autocast(kind, enabled=False)
+    return contextlib.nullcontext()

@@ -1,0 +1,38 @@
+"""The orthonormal DCT-II and its inverse, from real FFTs alone so that both export to ONNX."""
+
+import functools
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+
+@functools.lru_cache(maxsize=4)
+def _twiddles(n: int) -> np.ndarray:
+    angle = np.pi * np.arange(n) / (2 * n)
+    scale = np.sqrt(np.where(angle > 0, 2, 1) / n)
+    return scale * np.stack([np.cos(angle), np.sin(angle)])
+
+
+def _half_spectrum(x: Tensor) -> Tensor:
+    n = x.shape[-1]
+    return torch.view_as_real(torch.fft.rfft(pad(x, (0, n))))[..., :n, :]
+
+
+def dct(x: Tensor) -> Tensor:
+    """Return the DCT-II of (..., T). Bin k lies at k fs / (2 T) hertz."""
+    cos, sin = torch.from_numpy(_twiddles(x.shape[-1])).to(x.device, x.dtype)
+    spectrum = _half_spectrum(x)
+    return spectrum[..., 0] * cos + spectrum[..., 1] * sin
+
+
+def idct(d: Tensor) -> Tensor:
+    """Return the signal whose DCT-II is d."""
+    cos, sin = torch.from_numpy(_twiddles(d.shape[-1])).to(d.device, d.dtype)
+    return _half_spectrum(d * cos)[..., 0] + _half_spectrum(d * sin)[..., 1]
+
+
+def dct_frequencies(n_samples: int, fs: float) -> np.ndarray:
+    """Return the frequency of each DCT bin in hertz."""
+    return np.arange(n_samples) * fs / (2 * n_samples)

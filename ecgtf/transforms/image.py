@@ -1,0 +1,80 @@
+"""From power to the picture that a network sees."""
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from . import checks
+
+
+class Image(nn.Module):
+    """Maps power (..., F, W) to (..., channels, F, W) in [0, 1], each window by its own peak.
+
+    Args:
+        scale: "power", "magnitude" (its root) or "log" (decibels below the peak).
+        colormap: None for one channel, or a Matplotlib colour map's name for three.
+        dynamic_range_db: With scale="log", power this far below the peak becomes 0.
+    """
+
+    def __init__(self, scale: str = "log", colormap: str | None = None, dynamic_range_db: float = 60.0) -> None:
+        super().__init__()
+        self.scale = checks.one_of("scale", scale, ("log", "magnitude", "power"))
+        self.dynamic_range_db = checks.positive("dynamic_range_db", dynamic_range_db)
+        if self.dynamic_range_db > 300:
+            raise ValueError(f"dynamic_range_db must be at most 300, not {dynamic_range_db!r}")
+        self.colormap = colormap
+        self.colours = None if colormap is None else _colour_table(colormap)
+        self.channels = 1 if colormap is None else 3
+
+    def forward(self, power: Tensor) -> Tensor:
+        """Return the picture. A window of zeros has the lowest value everywhere."""
+        if power.ndim < 2 or power.is_complex():
+            raise ValueError("Image takes real power of shape (..., frequencies, frames)")
+        power = checks.as_signal(power)
+        shape = (*power.shape[:-2], self.channels, *power.shape[-2:])
+        checks.require_memory(power, shape, "ask for fewer frames or windows", copies=3)
+        checks.require_finite(power, "power")
+        wide = checks.widened(power)
+        peak = wide.amax((-2, -1), keepdim=True)
+        level = self._level(wide / torch.where(peak > 0, peak, 1)).clamp(0, 1)
+        if self.colours is None:
+            return level.unsqueeze(-3).to(power.dtype)
+        return _paint(level, self.colours).to(power.dtype)
+
+    def _level(self, relative: Tensor) -> Tensor:
+        if self.scale == "log":
+            floor = 10 ** (-self.dynamic_range_db / 10 - 1)
+            return 1 + relative.clamp_min(floor).log10() * (10 / self.dynamic_range_db)
+        if self.scale == "magnitude":
+            # The root's slope at zero is infinite.
+            return relative.clamp_min(1e-30).sqrt() * (relative > 0)
+        return relative
+
+    def extra_repr(self) -> str:
+        """Describe the settings."""
+        return f"{self.scale}, colormap={self.colormap}, {self.dynamic_range_db:g} dB"
+
+
+def _colour_table(name: str) -> np.ndarray:
+    from matplotlib import colormaps
+
+    if not isinstance(name, str) or name not in colormaps:
+        raise ValueError(f"unknown colormap {name!r}: name one of Matplotlib's, such as jet")
+    return np.ascontiguousarray(colormaps[name](np.linspace(0, 1, 256))[:, :3].T)
+
+
+def _paint(level: Tensor, colours: np.ndarray) -> Tensor:
+    """Interpolate between colours, so that gradients reach the signal."""
+    table = torch.from_numpy(colours).to(level.device, level.dtype)
+    position = level * (table.shape[1] - 1)
+    below = position.detach().floor().clamp(max=table.shape[1] - 2)
+    index, fraction = below.long().flatten(), position - below
+    channels = [
+        torch.addcmul(
+            start.index_select(0, index).reshape(level.shape),
+            slope.index_select(0, index).reshape(level.shape),
+            fraction,
+        )
+        for start, slope in zip(table, table[:, 1:] - table[:, :-1], strict=True)
+    ]
+    return torch.stack(channels, -3).clamp(0, 1)

@@ -1,0 +1,68 @@
+"""Superlets (Moca et al. 2021): the geometric mean of Morlet powers at several widths."""
+
+import math
+import numbers
+from collections.abc import Sequence
+
+import numpy as np
+
+from . import checks
+from .base import FilterBank
+from .kernels import Morlet, Row
+
+
+def morlet(hertz: float, cycles: float, fs: float) -> Morlet:
+    """Return the Morlet whose Gaussian has a standard deviation of cycles / (5 hertz) seconds."""
+    return Morlet(hertz / fs, cycles * fs / (5 * hertz))
+
+
+class Superlet(FilterBank):
+    """The superlet transform, (..., T) -> (..., F, frames or T) power. A unit sine gives 0.5.
+
+    Departures from the authors' program: the Gaussian is not cut at three standard deviations,
+    and the order is interpolated in hertz, not by row.
+
+    Args:
+        fs: The sampling rate in hertz.
+        freqs: The frequency of each row in hertz, in any order.
+        cycles: The cycles of the shortest wavelet.
+        order: One number (SLT), or the orders at the lowest and highest frequency (FASLT).
+        frames: Average the power over this many equal spans of time.
+        fractional: False rounds each row's order to a whole number (ASLT).
+        mode: Member i has i * cycles ("multiplicative") or cycles + i - 1 ("additive").
+    """
+
+    def __init__(
+        self,
+        fs: float,
+        freqs: checks.Numbers,
+        cycles: float = 3,
+        order: float | Sequence[float] = (2.5, 9.5),
+        frames: int | None = None,
+        *,
+        fractional: bool = True,
+        mode: str = "multiplicative",
+    ) -> None:
+        super().__init__(fs, freqs, frames)
+        self.cycles = checks.positive("cycles", cycles)
+        self.mode = checks.one_of("mode", mode, ("multiplicative", "additive"))
+        orders = _orders(np.array(self.hertz), order)
+        self.orders = tuple((orders if fractional else np.floor(orders + 0.5)).tolist())
+        self.rows = tuple(map(self._row, self.hertz, self.orders))
+
+    def _row(self, hertz: float, order: float) -> Row:
+        members = range(math.ceil(order))
+        step = self.cycles if self.mode == "multiplicative" else 1
+        return Row(
+            tuple(morlet(hertz, self.cycles + i * step, self.fs) for i in members),
+            tuple(min(1, order - i) / order for i in members),
+        )
+
+
+def _orders(hertz: np.ndarray, order: object) -> np.ndarray:
+    ends = np.ravel(np.array(order, dtype=object)).tolist()
+    if len(ends) not in (1, 2) or not all(isinstance(end, numbers.Real) and 1 <= float(end) <= 1000 for end in ends):
+        raise ValueError(f"order must be a number from 1 to 1000, or a pair of them, not {order!r}")
+    position = (hertz - hertz.min()) / (np.ptp(hertz) or 1)
+    # Rounded, so that 3.0000000000000004 does not call for a fourth wavelet.
+    return np.round(ends[0] + (ends[-1] - ends[0]) * position, 9)
