@@ -2,20 +2,19 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage, signal
 
-from ecgtf.beats.checks import Indices, Signal
-from ecgtf.beats.decision import decide
-from ecgtf.beats.pipeline import RATE, run_detector
+from ecgtf.beats.checks import Indices, as_lead
+from ecgtf.beats.online import OnlineDetector
 
-_BAND = signal.butter(2, (6, 25), "bandpass", fs=RATE, output="sos")
+WARM_UP_S = 8.0
 
 
 def detect(x: ArrayLike, fs: float) -> Indices:
-    """Threshold the rectified 6-25 Hz band against its local level."""
+    """Judge each peak of the QRS-band envelope with a small network, in one pass.
 
-    def find(lead: Signal) -> Indices:
-        envelope = ndimage.uniform_filter1d(np.abs(signal.sosfiltfilt(_BAND, lead)), 37)
-        return decide(lead, envelope, 0.35, search_back=0.5)
-
-    return run_detector(x, fs, find)
+    The network weighs a peak's height, shape and timing against recent beats, recent rejected
+    waves and the next 0.35 s. It never inserts a beat to complete a rhythm. This is
+    `OnlineDetector` with a longer warm-up, so the two differ only near the start.
+    """
+    detector = OnlineDetector(fs, WARM_UP_S)
+    return np.concatenate([detector.push(as_lead(x)), detector.flush()])
