@@ -1,12 +1,14 @@
 """Time-frequency transforms and signal decompositions as batched torch modules."""
 
 from .axes import frequency_grid
-from .cwt import CWT
+from .cwt import CWT, Stockwell
+from .dmd import DMD, DynamicModes
 from .emd import EMD
 from .fdm import FDM
 from .gsmd import GSMD
 from .image import Image
 from .registry import DECOMPOSITIONS, TRANSFORMS, build_decomposition, build_transform
+from .scattering import Scattering
 from .stft import STFT
 from .superlet import Superlet
 
@@ -18,6 +20,10 @@ __all__ = [
     "GSMD",
     "STFT",
     "TRANSFORMS",
+    "DMD",
+    "DynamicModes",
+    "Scattering",
+    "Stockwell",
     "Image",
     "Superlet",
     "build_decomposition",

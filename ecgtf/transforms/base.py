@@ -65,7 +65,11 @@ class FilterBank(Transform):
     def compute(self, x: Tensor) -> Tensor:
         """Transform checked signals (batch, T)."""
         order = np.argsort(self.hertz, kind="stable")
-        result = engine.power(x, tuple(self.rows[i] for i in order), self.frames)
+        result = self.filter(x, tuple(self.rows[i] for i in order))
         if (np.diff(order) == 1).all():
             return result
         return result[:, np.argsort(order).tolist()]
+
+    def filter(self, x: Tensor, rows: tuple[Row, ...]) -> Tensor:
+        """Evaluate rows in ascending order of frequency."""
+        return engine.power(x, rows, self.frames)

@@ -82,6 +82,12 @@ def holds_values(x: Tensor) -> bool:
     return not (x.is_meta or torch.compiler.is_exporting())
 
 
+def refuse_export(what: str, why: str) -> None:
+    """Stop `torch.export` and ONNX export by name, ahead of an obscure failure."""
+    if torch.compiler.is_exporting():
+        raise ValueError(f"{what} cannot be exported: {why}")
+
+
 def require_finite(x: Tensor, what: str = "signal") -> None:
     """Refuse NaN and infinity, which one FFT would spread over the whole result."""
     if holds_values(x) and not all(math.isfinite(end) for end in torch.aminmax(x.detach())):

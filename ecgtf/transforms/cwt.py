@@ -1,7 +1,68 @@
-from . import checks
+"""The Morlet wavelet transform and the S-transform: superlets of order one, with a phase."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from . import checks, engine
+from .kernels import Row
 from .superlet import Superlet
 
 
 class CWT(Superlet):
-    def __init__(self, fs: float, freqs: checks.Numbers, cycles: float = 5, frames: int | None = None) -> None:
+    """The Morlet transform, (..., T) -> (..., F, frames or T) power. A unit sine gives 0.5.
+
+    Args:
+        fs: The sampling rate in hertz.
+        freqs: The frequency of each row in hertz, in any order.
+        cycles: The Gaussian's standard deviation is cycles / (5 f) seconds.
+        frames: Average the power over this many equal spans of time.
+        output: "complex" gives the coefficients z = x * psi at every sample; the power is 2 |z|^2.
+    """
+
+    def __init__(
+        self, fs: float, freqs: checks.Numbers, cycles: float = 5, frames: int | None = None, *, output: str = "power"
+    ) -> None:
         super().__init__(fs, freqs, cycles, 1, frames)
+        self.output = checks.one_of("output", output, ("power", "complex"))
+        if output == "complex" and frames is not None:
+            raise ValueError('output="complex" needs frames=None: a mean over a frame would cancel the phase')
+
+    def require_memory(self, x: Tensor, shape: tuple[int, ...]) -> None:
+        super().require_memory(x, (*shape, 2) if self.output == "complex" else shape)
+
+    def filter(self, x: Tensor, rows: tuple[Row, ...]) -> Tensor:
+        if self.output == "power":
+            return super().filter(x, rows)
+        checks.refuse_export('output="complex"', 'use output="power"')
+        return engine.coefficients(x, rows)
+
+
+class Stockwell(CWT):
+    """The S-transform (Stockwell et al. 1996), (..., T) -> (..., F, frames or T) power.
+
+    Its power is that of a CWT with 5 * width cycles. It differs in the phase, which is measured from the first
+    sample: a steady cosine has a constant coefficient.
+
+    Args:
+        fs: The sampling rate in hertz.
+        freqs: The frequency of each row in hertz, in any order.
+        width: The Gaussian's standard deviation is width / f seconds. The original has 1.
+        frames: Average the power over this many equal spans of time.
+        output: "complex" gives the coefficients S at every sample; the power is 2 |S|^2.
+    """
+
+    def __init__(
+        self, fs: float, freqs: checks.Numbers, width: float = 1.0, frames: int | None = None, *, output: str = "power"
+    ) -> None:
+        super().__init__(fs, freqs, 5 * checks.positive("width", width), frames, output=output)
+
+    def filter(self, x: Tensor, rows: tuple[Row, ...]) -> Tensor:
+        result = super().filter(x, rows)
+        if self.output == "complex":
+            samples = np.arange(x.shape[-1])
+            for index, row in enumerate(rows):
+                # In float64, as float32 cannot hold the phase of a long signal.
+                carrier = torch.from_numpy(np.exp(-2j * np.pi * row.centre * samples))
+                result[:, index] *= carrier.to(result.dtype).to(x.device)
+        return result

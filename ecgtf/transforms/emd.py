@@ -50,8 +50,7 @@ class EMD(Decomposition):
 
     def forward(self, x: Tensor | np.ndarray) -> Tensor:
         """Return the denoised signal, (..., T) -> (..., T)."""
-        if torch.compiler.is_exporting():
-            raise ValueError("EMD cannot be exported, as it sifts in NumPy: use GSMD or FDM")
+        checks.refuse_export("EMD", "it sifts in NumPy, so use GSMD or FDM")
         return super().forward(x)
 
     def denoised(self, x: Tensor) -> Tensor:

@@ -33,6 +33,10 @@ def power(x: Tensor, rows: tuple[Row, ...], frames: int | None) -> Tensor:
     return torch.cat(parts, 1) * (peak[..., None] / GAIN) ** degree
 
 
+def coefficients(x: Tensor, rows: tuple[Row, ...]) -> Tensor:
+    raise NotImplementedError
+
+
 def _band(x: Tensor, stage: Stage, spectra: dict[Blocks, Tensor]) -> Tensor:
     if stage.matrices:
         return (x @ stage.matrices[0]).unflatten(-1, (-1, 2))

@@ -7,11 +7,12 @@ from typing import Any
 
 from . import checks
 from .base import Transform
-from .cwt import CWT
+from .cwt import CWT, Stockwell
 from .decomposition import Decomposition
 from .emd import EMD
 from .fdm import FDM
 from .gsmd import GSMD
+from .scattering import ScatteringImage
 from .stft import STFT
 from .superlet import Superlet
 
@@ -21,6 +22,8 @@ _TRANSFORMS: dict[str, Callable[..., Transform]] = {
     "slt": partial(Superlet, cycles=3, order=3),
     "aslt": partial(Superlet, cycles=5, order=(2.5, 9.5), fractional=False),
     "faslt": partial(Superlet, cycles=5, order=(2.5, 9.5)),
+    "stockwell": Stockwell,
+    "scattering": ScatteringImage,
 }
 _DECOMPOSITIONS: dict[str, Callable[..., Decomposition]] = {"gsmd": GSMD, "fdm": FDM, "emd": EMD}
 
