@@ -5,11 +5,18 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ecgtf.beats import default
+from ecgtf.beats import default, fractional, hilbert, hscw, pan_tompkins, pcwa, riesz, scattering
 from ecgtf.beats.checks import Indices
 
 DETECTORS: dict[str, Callable[..., Indices]] = {
     "default": default.detect,
+    "pan_tompkins": pan_tompkins.detect,
+    "hscw": hscw.detect,
+    "riesz": riesz.detect,
+    "fractional": fractional.detect,
+    "hilbert": hilbert.detect,
+    "scattering": scattering.detect,
+    "pcwa": pcwa.detect,
 }
 
 __all__ = ["DETECTORS", "detect_rpeaks"]

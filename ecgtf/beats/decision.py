@@ -1,4 +1,4 @@
-"""From an envelope at 360 Hz to beats: a local threshold, the T-wave test and search-back."""
+"""From an envelope at 360 Hz to beats: a local threshold, a test for P and T waves, and search-back."""
 
 from typing import Literal
 
@@ -13,12 +13,13 @@ Level = Literal["local", "global"]
 SPAN = round(2.0 * RATE)
 SPANS_AROUND = 5
 T_WAVE = round(0.36 * RATE)
-T_WAVE_SLOPE = 0.5
+WAVE_SLOPE = 0.6
 LATE = 1.66  # of the usual RR interval
 QUIET = 0.2  # of the level elsewhere in the block
 NOISE_CONTRAST = 5.0
+CLEARANCE = 3.0
 ROUNDING = 1e-5
-_SLOPE_BAND = signal.butter(2, (8, 30), "bandpass", fs=RATE, output="sos")
+_SLOPE_BAND = signal.butter(2, (5, 20), "bandpass", fs=RATE, output="sos")
 
 
 def local_level(envelope: Signal) -> Signal:
@@ -73,21 +74,20 @@ def decide(
     height = envelope[at] / (threshold * reference)
     slope = steepness(x, at)
 
-    beats: list[int] = []
-    for i in np.flatnonzero(height >= 1):
-        if not beats or not _is_t_wave(at, slope, i, beats[-1]):
-            beats.append(i)
+    tall = np.flatnonzero(height >= 1)
+    beats = tall[~(_is_wave(at, slope, tall, np.roll(tall, 1)) | _is_wave(at, slope, tall, np.roll(tall, -1)))]
     if search_back is not None and len(beats) > 2:
-        beats += _search_back(at, np.where(height >= search_back, height, 0), slope, beats)
-    return at[sorted(beats)].astype(np.int64)
+        beats = np.union1d(beats, _search_back(envelope, at, height >= search_back, slope, beats))
+    return at[beats].astype(np.int64)
 
 
-def _is_t_wave(at: Indices, slope: Signal, wave: int | Indices, beat: int) -> np.ndarray:
-    return (at[wave] - at[beat] < T_WAVE) & (slope[wave] < T_WAVE_SLOPE * slope[beat])
+def _is_wave(at: Indices, slope: Signal, wave: Indices, beat: Indices | int) -> np.ndarray:
+    """Tell whether a peak is the P or T wave of a beat: near it, and far less steep."""
+    return (np.abs(at[wave] - at[beat]) < T_WAVE) & (slope[wave] < WAVE_SLOPE * slope[beat])
 
 
-def _search_back(at: Indices, height: Signal, slope: Signal, beats: list[int]) -> list[int]:
-    """Fill each overlong interval with its highest candidate, until none is left."""
+def _search_back(envelope: Signal, at: Indices, eligible: np.ndarray, slope: Signal, beats: Indices) -> Indices:
+    """Fill each overlong interval with its highest peak, while that stands clear of the noise there."""
     intervals = np.diff(at[beats])
     limits = LATE * ndimage.median_filter(intervals, 9, mode="mirror")
     pending = [(beats[k], beats[k + 1], limits[k]) for k in np.flatnonzero(intervals > limits)]
@@ -97,9 +97,12 @@ def _search_back(at: Indices, height: Signal, slope: Signal, beats: list[int]) -
         if at[after] - at[before] <= limit:
             continue
         inside = np.arange(before + 1, after)
-        inside = inside[(height[inside] > 0) & ~_is_t_wave(at, slope, inside, before)]
-        if len(inside):
-            best = inside[np.argmax(height[inside])]
+        inside = inside[eligible[inside] & ~_is_wave(at, slope, inside, before) & ~_is_wave(at, slope, inside, after)]
+        if not len(inside):
+            continue
+        best = inside[np.argmax(envelope[at[inside]])]
+        around = envelope[max(at[before], at[best] - SPAN) : min(at[after], at[best] + SPAN)]
+        if envelope[at[best]] > CLEARANCE * np.median(around):
             added.append(best)
             pending += [(before, best, limit), (best, after, limit)]
-    return added
+    return np.array(added, dtype=np.int64)
