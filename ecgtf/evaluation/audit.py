@@ -98,7 +98,7 @@ def _score_warnings(tally: Floats, classes: Sequence[str]) -> Iterator[str]:
 
 
 def _where(chosen: np.ndarray, classes: Sequence[str]) -> list[str]:
-    return [classes[k] for k in np.flatnonzero(chosen)]
+    return [classes[k] for k in np.flatnonzero(chosen).tolist()]
 
 
 def _subject(names: Sequence[str], one: str = "The class", several: str = "The classes") -> str:

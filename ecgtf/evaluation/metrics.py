@@ -77,7 +77,7 @@ def _per_database(predictions: pd.DataFrame, classes: Sequence[str]) -> dict[str
             "patients": int(patients[name]),
             **{figure: plain(figures[figure][row]) for figure in ("accuracy", "balanced_accuracy", "macro_f1")},
             "support": _nonzero(tallies[row, 1], classes),
-            "sensitivity": {classes[k]: float(sensitivity[row, k]) for k in np.flatnonzero(tallies[row, 1])},
+            "sensitivity": {classes[k]: float(sensitivity[row, k]) for k in np.flatnonzero(tallies[row, 1]).tolist()},
         }
         for row, name in enumerate(names)
     }

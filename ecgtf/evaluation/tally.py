@@ -51,10 +51,10 @@ def tally_by(predictions: pd.DataFrame, column: str, classes: Sequence[str]) -> 
         raise ValueError("the predictions table has no rows; the test split needs at least one window")
     truth, guess = class_codes(predictions["label"], classes), class_codes(predictions["predicted"], classes)
     group, names = pd.factorize(predictions[column].astype(str), sort=True)
-    tallies = np.zeros((len(names), 3, len(classes)))
-    np.add.at(tallies, (group, 0, truth), truth == guess)
-    np.add.at(tallies, (group, 1, truth), 1)
-    np.add.at(tallies, (group, 2, guess), 1)
+    shape = (len(names), len(classes))
+    true_cell, predicted_cell = (np.ravel_multi_index((group, codes), shape) for codes in (truth, guess))
+    cells = (true_cell[truth == guess], true_cell, predicted_cell)
+    tallies = np.stack([np.bincount(cell, minlength=np.prod(shape)).reshape(shape) for cell in cells], 1, dtype=float)
     return names.tolist(), tallies
 
 
