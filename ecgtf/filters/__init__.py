@@ -1,1 +1,5 @@
-"""Filters and denoisers."""
+"""Filters and denoisers, on NumPy arrays."""
+
+from ecgtf.filters.denoisers import DENOISERS, denoise, denoiser_options
+
+__all__ = ["DENOISERS", "denoise", "denoiser_options"]

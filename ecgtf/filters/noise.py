@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.signal import resample_poly
 
 from ecgtf.files import data_dir
+from ecgtf.filters.linear import MAINS_HZ
 from ecgtf.records.wfdb_io import read_wfdb
 
 RECORDED_KINDS = ("bw", "ma", "em")
 NOISE_KINDS = ("white", "mains", *RECORDED_KINDS)
-MAINS_HZ = (50.0, 60.0)
+
 MAINS_DRIFT_HZ = 0.1
 
 

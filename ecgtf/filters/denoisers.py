@@ -1,0 +1,111 @@
+"""Every denoiser behind one call."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ecgtf.filters.adaptive import cascade, lms, nlms
+from ecgtf.filters.checks import Array, check_choice, check_count, check_frequency, check_positive
+from ecgtf.filters.default import beat_wiener
+from ecgtf.filters.fractional import fractional_bandpass
+from ecgtf.filters.gaps import bridge, stretches
+from ecgtf.filters.hscw import hscw_bandpass
+from ecgtf.filters.linear import highpass, lowpass, notch
+from ecgtf.filters.reduced_iir import reduced_iir_filter
+from ecgtf.filters.wavelet import dtcwt, dwt
+
+# Each takes finite float64 samples along the last axis, their rate, and its own options.
+DENOISERS: dict[str, Callable[..., Array]] = {
+    "default": beat_wiener,
+    "highpass": highpass,
+    "notch": notch,
+    "lowpass": lowpass,
+    "lms": lms,
+    "nlms": nlms,
+    "cascade": cascade,
+    "dwt": dwt,
+    "dtcwt": dtcwt,
+    "hscw": hscw_bandpass,
+    "fractional": fractional_bandpass,
+    "reduced_iir": reduced_iir_filter,
+}
+
+
+def denoise(x: ArrayLike, fs: float, method: str = "default", **options: Any) -> NDArray[np.floating]:
+    """Clean `x` along its last axis with one of `DENOISERS`: same shape, no delay.
+
+    Missing samples (NaN, infinite or masked) come back as NaN. float32 stays float32; all else becomes float64.
+    `denoiser_options(method)` lists the options.
+    """
+    check_positive("fs", fs)
+    options = _checked_options(method, options, fs)
+    samples = _as_samples("The signal", x)
+    reference = _as_reference(options.pop("reference", None), samples)
+
+    def apply(lead: Array, noise: Array | None) -> Array:
+        return DENOISERS[method](lead, float(fs), **options, **({} if noise is None else {"reference": noise}))
+
+    present = np.isfinite(samples)
+    cleaned = np.full(samples.shape, np.nan)
+    if not present.any():
+        apply(np.zeros(1), None)  # bad settings are an error even when there is nothing to clean
+    elif present.all() and (reference is None or np.isfinite(reference).all()):
+        cleaned[...] = apply(samples, reference)
+    else:
+        for row in np.ndindex(samples.shape[:-1]):
+            for part in stretches(present[row], fs):
+                noise = None if reference is None else bridge(reference[row][part])
+                cleaned[row][part] = apply(bridge(samples[row][part]), noise)
+        cleaned[~present] = np.nan
+    return cleaned.astype(np.float32) if np.asarray(x).dtype == np.float32 else cleaned
+
+
+def denoiser_options(method: str) -> dict[str, Any]:
+    """The options of a method, with their default values."""
+    check_choice("denoising method", method, DENOISERS)
+    parameters = list(inspect.signature(DENOISERS[method]).parameters.values())[2:]
+    return {parameter.name: parameter.default for parameter in parameters}
+
+
+def _checked_options(method: str, given: dict[str, Any], fs: float) -> dict[str, Any]:
+    options = denoiser_options(method)
+    if unknown := sorted(given.keys() - options.keys()):
+        raise ValueError(f"{method} has no option {', '.join(unknown)}. Its options are {', '.join(options)}.")
+    for name, value in given.items():
+        if isinstance(options[name], int):
+            check_count(name, value, least=0)
+        elif isinstance(options[name], float):
+            check_positive(name, value)
+    options |= given
+    for edge in ("low", "high"):
+        if edge in options:
+            check_frequency(edge, options[edge], fs)
+    return options
+
+
+def _as_samples(subject: str, x: ArrayLike) -> Array:
+    try:
+        if np.iscomplexobj(x):
+            raise TypeError("it is complex")
+        samples = (
+            x.astype(np.float64).filled(np.nan) if isinstance(x, np.ma.MaskedArray) else np.array(x, dtype=np.float64)
+        )
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{subject} must be an array of real numbers: {error}") from error
+    if samples.ndim == 0:
+        raise ValueError(f"{subject} must be an array with time on its last axis, not a single value.")
+    return samples
+
+
+def _as_reference(reference: ArrayLike | None, samples: Array) -> Array | None:
+    if reference is None:
+        return None
+    noise = _as_samples("The reference", reference)
+    if noise.shape not in (samples.shape, samples.shape[-1:]):
+        raise ValueError(f"The reference must be as long as the signal: shape {noise.shape} against {samples.shape}.")
+    if (np.isfinite(samples) & ~np.isfinite(noise)).any():
+        raise ValueError("The reference has gaps where the signal has none. Fill them, or mark them in the signal too.")
+    return np.broadcast_to(noise, samples.shape)
