@@ -2,7 +2,7 @@
 
 import tempfile
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,8 +23,11 @@ def record_stem(path: str | Path) -> Path:
     return path.with_suffix("") if path.suffix.lower() in (".hea", ".dat", ".atr") else path
 
 
-def read_wfdb(path: str | Path) -> Record:
-    """Read a record's signals: in mV if every lead is calibrated, else in counts."""
+def read_wfdb(path: str | Path, choose: Callable[[list[str], list[str], int], list[int]] | None = None) -> Record:
+    """Read a record's signals: in mV if every lead is calibrated, else in counts.
+
+    `choose` is given the signals' names and units and their length, and returns the signals to read.
+    """
     import wfdb
 
     stem = record_stem(path)
@@ -33,23 +36,30 @@ def read_wfdb(path: str | Path) -> Record:
         raise FileNotFoundError(f"{header_path} does not exist. Check the path; a WFDB record needs its .hea file.")
     try:
         # An absolute path keeps wfdb from taking a name for a cloud address.
-        header = wfdb.rdheader(str(stem.absolute()))
+        header = wfdb.rdheader(str(stem.absolute()), rd_segments=True)
     except Exception as error:
         raise ValueError(f"{header_path} is not a valid WFDB header. {_REMEDY}") from error
     if not header.n_sig:
         raise ValueError(f"{header_path} lists no signals: this record has annotations only.")
     if isinstance(header, wfdb.Record):
         _check_signal_files(header, header_path)
+    rows = list(range(header.n_sig))
+    names = [name or f"lead{row}" for row, name in zip(rows, header.sig_name or [""] * len(rows), strict=False)]
+    if choose:
+        rows = choose(names, getattr(header, "units", None) or [""] * len(names), header.sig_len or 0)
+    # Signals with several samples a frame keep their own rate, if they share one.
+    per_frame = {header.samps_per_frame[row] for row in rows} if isinstance(header, wfdb.Record) else {1}
+    factor = per_frame.pop() if len(per_frame) == 1 else 1
     try:
-        content = wfdb.rdrecord(str(stem.absolute()))
+        content = wfdb.rdrecord(str(stem.absolute()), channels=rows, smooth_frames=factor == 1)
     except Exception as error:
         raise ValueError(f"The signals of {stem} cannot be read ({error}). {_REMEDY}") from error
     scales = [MILLIVOLTS_PER_UNIT.get(str(unit).lower()) for unit in content.units]
-    calibrated = None not in scales and not _has_zero_gain(header_path)
+    calibrated = None not in scales and not _has_zero_gain(header_path, rows)
     scale = np.array(scales if calibrated else content.adc_gain, dtype=float)
-    signal = np.multiply(content.p_signal.T, scale[:, None], order="C")
-    leads = [name or f"lead{index}" for index, name in enumerate(content.sig_name)]
-    return Record(signal, float(content.fs), leads, "mV" if calibrated else "counts", stem.name)
+    signal = np.multiply(content.p_signal.T if factor == 1 else content.e_p_signal, scale[:, None], order="C")
+    leads = [names[row] for row in rows]
+    return Record(signal, float(content.fs) * factor, leads, "mV" if calibrated else "counts", stem.name)
 
 
 def _check_signal_files(header: Any, header_path: Path) -> None:
@@ -68,11 +78,12 @@ def _check_signal_files(header: Any, header_path: Path) -> None:
             raise ValueError(f"{file} is truncated: {file.stat().st_size:,} bytes of {size:,}. {_REMEDY}")
 
 
-def _has_zero_gain(header_path: Path) -> bool:
+def _has_zero_gain(header_path: Path, rows: list[int]) -> bool:
     """A gain of 0 means uncalibrated; wfdb replaces it by 200 without saying so."""
     lines = [line.split() for line in header_path.read_text(errors="replace").splitlines()]
     signal_lines = [fields for fields in lines if fields and not fields[0].startswith("#")][1:]
-    return any(len(fields) > 2 and not fields[2].split("/")[0].split("(")[0].strip("0.") for fields in signal_lines)
+    chosen = [fields for row, fields in enumerate(signal_lines) if row in rows]
+    return any(len(fields) > 2 and not fields[2].split("/")[0].split("(")[0].strip("0.") for fields in chosen)
 
 
 def read_annotations(path: str | Path, extension: str = "atr") -> Annotations:

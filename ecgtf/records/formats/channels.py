@@ -1,0 +1,173 @@
+"""From a file's channels to a Record: which of them are the ECG, and in what unit."""
+
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecgtf.records.formats.vocabulary import (
+    COUNT_UNITS,
+    fold,
+    millivolts_per,
+    names_ecg,
+    names_other_signal,
+    public_name,
+    words,
+)
+from ecgtf.records.record import PREFERRED_LEADS, Record
+
+RATE_TOLERANCE = 0.01
+MIN_RATE = 20.0
+ECG_SPAN_MV = (0.1, 10.0)
+
+log = logging.getLogger("ecgtf.records")
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the caller said about a file."""
+
+    name: str
+    fs: float | None = None
+    unit: str | None = None
+    lead: str | int | None = None
+
+    def __post_init__(self) -> None:
+        if self.fs is not None and not (math.isfinite(self.fs) and self.fs > 0):
+            raise ValueError(f"--fs must be a positive number of hertz, not {self.fs}.")
+        if self.unit is not None and millivolts_per(self.unit) is None and fold(self.unit) not in COUNT_UNITS:
+            raise ValueError(f"--unit must be V, mV, uV or counts, not {self.unit!r}.")
+
+    def warn(self, message: str) -> None:
+        log.warning("%s: %s", self.name, message)
+
+
+@dataclass(frozen=True)
+class Channel:
+    """`heading` is the file's own text, for matching only; `name` is safe to show."""
+
+    index: int
+    name: str
+    heading: str
+    millivolts: float | None = None  # per unit; None if the file does not say
+    fs: float | None = None
+    is_idle: bool = False  # a constant, a switch or a counter
+
+
+def choose_channels(channels: Sequence[Channel], request: Request) -> list[Channel]:
+    """The lead asked for; else the channels named as ECG; else those that are not named as something else."""
+    named = [channel for channel in channels if names_ecg(channel.heading)]
+    unnamed = [channel for channel in channels if not names_other_signal(channel.heading)]
+    leads = named or [channel for channel in unnamed if not channel.is_idle] or unnamed
+    leads = [channel for channel in leads if channel.millivolts] or leads
+    if request.lead is not None:
+        return [_find(channels, leads or list(channels), request.lead)]
+    if not leads:
+        raise ValueError(f"none of its channels ({_names(channels)}) is named as an ECG. Choose one with --lead.")
+    first = leads[default_lead([channel.name for channel in leads])]
+    if others := [channel for channel in leads if channel.fs != first.fs]:
+        request.warn(f"left out {_names(others)}, at another rate than {first.name}. Choose one with --lead.")
+    if not named and len(leads) > 1:
+        request.warn(f"none of {_names(leads)} is named as the ECG; the default is {first.name}. Choose with --lead.")
+    return [channel for channel in leads if channel not in others]
+
+
+def _find(channels: Sequence[Channel], leads: list[Channel], lead: str | int) -> Channel:
+    wanted = fold(str(lead))
+    if wanted.isdecimal() and int(wanted) < len(leads):
+        return leads[int(wanted)]
+    for group in (leads, channels):
+        if exact := [channel for channel in group if wanted in (fold(channel.name), fold(channel.heading))]:
+            return exact[0]
+    parts = {fold(word) for word in words(wanted)}
+    partial = [channel for channel in channels if parts and parts <= {fold(word) for word in words(channel.heading)}]
+    if len(partial) == 1 and not wanted.isdecimal():
+        return partial[0]
+    raise ValueError(
+        f"it has no single lead {lead!r}. "
+        f"Give --lead one of {_names(channels)}, or a number from 0 to {len(leads) - 1}."
+    )
+
+
+def _names(channels: Sequence[Channel]) -> str:
+    return ", ".join(channel.name for channel in channels)
+
+
+def column_name(heading: str, index: int) -> str:
+    return public_name(heading) or f"column{index + 1}"
+
+
+def agrees(rate: float, other: float) -> bool:
+    return math.isclose(rate, other, rel_tol=RATE_TOLERANCE)
+
+
+def settle_rate(stated: float | None, request: Request) -> float:
+    """The file's rate, else the caller's. If they contradict each other, neither can be trusted."""
+    rate = stated or request.fs
+    if rate is None:
+        raise ValueError("it does not state its sampling rate. Give it in hertz with --fs (in Python, fs=).")
+    if request.fs and not agrees(rate, request.fs):
+        raise ValueError(f"its rate is {rate:g} Hz, but --fs is {request.fs:g}. Leave out --fs, or correct the file.")
+    if rate < MIN_RATE:
+        raise ValueError(f"its rate of {rate:.3g} Hz is too low for an ECG. Export the waveform, and give --fs in Hz.")
+    return float(rate)
+
+
+def build_record(signal: np.ndarray, fs: float, channels: Sequence[Channel], name: str, request: Request) -> Record:
+    """Scale `signal` (leads, samples) to millivolts in place, where its unit can be known."""
+    for row in signal:
+        row[np.isinf(row)] = np.nan
+    if not signal.size or all(np.isnan(row).all() for row in signal):
+        raise ValueError("it holds no samples. Record or export it again, or choose another --lead.")
+    scales = [channel.millivolts for channel in channels]
+    if request.unit is not None:
+        given = millivolts_per(request.unit)
+        if any(scale not in (None, given) for scale in scales):
+            raise ValueError(
+                f"it states another unit than --unit {request.unit}. Leave out --unit, or correct the file."
+            )
+        scales = [given] * len(channels)
+    elif None in scales:
+        is_raw = any(fold(word) in COUNT_UNITS[:4] for word in words(channels[0].heading))
+        scales = [None if is_raw else _unstated_unit(signal[0], request)] * len(channels)
+    for row, scale in zip(signal, scales, strict=True):
+        if scale not in (None, 1.0):
+            row *= scale
+    if scales[0] is not None:
+        _check_amplitude(signal[0], request)
+    return Record(signal, fs, [channel.name for channel in channels], "counts" if None in scales else "mV", name)
+
+
+def _spread(values: np.ndarray) -> np.ndarray:
+    """Finite values from all over the recording."""
+    sample = values[:: max(1, len(values) // 200_000)]
+    return sample[np.isfinite(sample)]
+
+
+def _check_amplitude(millivolts: np.ndarray, request: Request) -> None:
+    sample = _spread(millivolts)
+    span = float(np.ptp(np.percentile(sample, [2, 98]))) if len(sample) else 0.0
+    if span > 10 * ECG_SPAN_MV[1] or 0 < span < ECG_SPAN_MV[0] / 20:
+        request.warn(f"it spans {span:.3g} mV, where an ECG spans about 1 mV. Check its unit, or the amplifier's gain.")
+
+
+def _unstated_unit(values: np.ndarray, request: Request) -> float | None:
+    """1.0 if the values can only sensibly be millivolts, else None for counts."""
+    sample = _spread(values)
+    if np.array_equal(sample, np.round(sample)):
+        return None
+    low, middle, high = np.percentile(sample, [0.2, 50, 99.8])
+    # An amplifier's output in volts has a like span, but rides on an offset and never crosses zero.
+    if ECG_SPAN_MV[0] <= high - low <= ECG_SPAN_MV[1] and low < 0 and abs(middle) < high - low:
+        request.warn("it states no unit; read as mV, which its amplitude fits. Give --unit to confirm or change that.")
+        return 1.0
+    request.warn("it states no unit; its values are kept as counts. Give --unit (V, mV or uV) to have millivolts.")
+    return None
+
+
+def default_lead(names: Sequence[str]) -> int:
+    """Lead II, also as `ECG II` or `Lead II`, else the first."""
+    spellings = [{fold(word) for word in words(name)} for name in names]
+    return next((row for wanted in PREFERRED_LEADS for row, parts in enumerate(spellings) if wanted in parts), 0)

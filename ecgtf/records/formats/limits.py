@@ -1,0 +1,72 @@
+"""How large a recording may be, and opening files within those limits."""
+
+import gzip
+import io
+import zlib
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+MAX_BYTES = 2_000_000_000  # on disk, and unpacked
+MAX_SAMPLES = 300_000_000  # over all the leads read
+MAX_RATIO = 100  # ECG packs about fivefold; the ratio stops a bomb long before MAX_BYTES would
+RATIO_FREE_BYTES = 32_000_000
+FLOAT64_SAMPLES = 20_000_000
+GZIP_MAGIC = b"\x1f\x8b"
+
+
+def check_size(size: int, packed: int | None = None) -> None:
+    """Refuse `size` bytes, which came out of `packed` bytes if the file is compressed."""
+    if size > MAX_BYTES:
+        verb = "is" if packed is None else "unpacks to"
+        raise ValueError(f"it {verb} more than the limit of {MAX_BYTES / 1e9:g} GB. Split it into shorter recordings.")
+    if packed is not None and size > max(RATIO_FREE_BYTES, MAX_RATIO * packed):
+        raise ValueError(
+            f"it unpacks to more than the limit of {MAX_RATIO} times its size. If you trust it, save it uncompressed."
+        )
+
+
+def check_samples(count: int) -> None:
+    if count > MAX_SAMPLES:
+        raise ValueError(f"it holds more than the limit of {MAX_SAMPLES:,} samples. Give --lead, or split it.")
+
+
+def sample_type(count: int) -> type[np.floating]:
+    """Long recordings are held in float32, which is exact for a 24-bit converter and halves their memory."""
+    return np.float64 if count <= FLOAT64_SAMPLES else np.float32
+
+
+def is_gzipped(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(2) == GZIP_MAGIC
+
+
+def open_unpacked(path: Path) -> BinaryIO:
+    """The file's bytes, unpacked on the way if it is gzipped."""
+    check_size(path.stat().st_size)
+    return io.BufferedReader(_BoundedGzip(path), 1 << 20) if is_gzipped(path) else path.open("rb")
+
+
+class _BoundedGzip(io.RawIOBase):
+    """Counts what comes out, because the size in a gzip's trailer wraps at 4 GB and can be false."""
+
+    def __init__(self, path: Path) -> None:
+        self.packed = path.open("rb")
+        self.unpacked = gzip.GzipFile(fileobj=self.packed)
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        try:
+            count = self.unpacked.readinto(buffer)
+        except (EOFError, zlib.error, gzip.BadGzipFile):
+            raise ValueError("its gzip data is truncated or damaged. Copy or export it again.") from None
+        check_size(self.unpacked.tell(), self.packed.tell())
+        return count
+
+    def close(self) -> None:
+        self.unpacked.close()
+        self.packed.close()
+        super().close()

@@ -1,0 +1,97 @@
+"""MATLAB files up to version 7, with the .info file that PhysioNet's exports put beside them."""
+
+import re
+import struct
+import warnings
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.io import loadmat
+
+from ecgtf.records.formats.arrays import read_variables
+from ecgtf.records.formats.channels import Channel, Request, build_record, choose_channels, settle_rate
+from ecgtf.records.formats.encoding import STRAY_BYTES, find_encoding
+from ecgtf.records.formats.limits import check_samples, check_size, sample_type
+from ecgtf.records.formats.vocabulary import millivolts_per
+from ecgtf.records.record import Record
+
+MISSING_COUNT = -32768
+_HEADER_BYTES, _COMPRESSED, _MAX_DEPTH, _MAX_INFO_BYTES = 128, 15, 4, 100_000
+
+
+def read_matlab(path: Path, name: str, request: Request, info: Path | None) -> Record:
+    _check_unpacked_size(path)
+    try:
+        with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
+            content = loadmat(file, simplify_cells=True)
+    except NotImplementedError:
+        raise ValueError("it is a version 7.3 MAT-file. Save it again in MATLAB with save(..., '-v7').") from None
+    except Exception:  # SciPy raises many kinds, and some quote the file's content
+        raise ValueError("it is truncated or not a MAT-file. Save or copy it again.") from None
+    variables = dict(_flatten({key: value for key, value in content.items() if not key.startswith("__")}))
+    if info and "val" in variables:
+        return _calibrate(variables["val"], info, name, request)
+    if set(variables) == {"val"} and request.fs is None:
+        raise ValueError(f"it does not state its sampling rate. Put its {name}.info or .hea beside it, or give --fs.")
+    return read_variables(variables, name, request)
+
+
+def _check_unpacked_size(path: Path) -> None:
+    """Each compressed variable starts with its own unpacked size."""
+    with path.open("rb") as file:
+        order = {b"IM": "<", b"MI": ">"}.get(file.read(_HEADER_BYTES)[-2:])
+        total = 0
+        while order and len(tag := file.read(8)) == 8:
+            kind, size = struct.unpack(f"{order}II", tag)
+            end = file.tell() + size
+            if kind == _COMPRESSED:
+                try:
+                    size = struct.unpack(f"{order}II", zlib.decompressobj().decompress(file.read(1024), 8))[1]
+                except (zlib.error, struct.error):
+                    return  # loadmat fails on it too
+            total += size
+            check_size(total, path.stat().st_size)
+            file.seek(end)
+
+
+def _flatten(fields: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, np.ndarray]]:
+    for key, value in fields.items():
+        if isinstance(value, dict):
+            if prefix.count(".") < _MAX_DEPTH:
+                yield from _flatten(value, f"{prefix}{key}.")
+        elif isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype == object):  # a cell array
+            cells = list(value if isinstance(value, list) else value.flat)
+            if all(isinstance(cell, str) for cell in cells):
+                yield prefix + key, np.array(cells, dtype=str)
+            elif prefix.count(".") < _MAX_DEPTH:
+                yield from _flatten({f"{key}{at + 1}": cell for at, cell in enumerate(cells)}, f"{prefix}.")
+        else:
+            yield prefix + key, np.asarray(value)
+
+
+def _calibrate(counts: np.ndarray, info: Path, name: str, request: Request) -> Record:
+    with info.open("rb") as file:
+        raw = file.read(_MAX_INFO_BYTES)
+    text = raw.decode(find_encoding(raw), STRAY_BYTES).replace("\r", "\n")
+    rate = re.search(r"(?i)sampling frequency:\s*(\d+(?:\.\d+)?)", text)
+    number = r"(-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)"
+    rows = re.findall(rf"(?m)^ *\d+[ \t]+(\S.*?)[ \t]+{number}[ \t]+{number}[ \t]+(\S+)[ \t]*$", text)
+    counts = np.atleast_2d(counts)
+    if not rate or len(rows) != len(counts):
+        raise ValueError(f"{info.name} does not give the rate and one row for each signal. Export both files again.")
+    channels = [
+        Channel(index, lead, lead, millivolts_per(unit) if float(gain) else None)
+        for index, (lead, gain, _, unit) in enumerate(rows)
+    ]
+    channels = choose_channels(channels, request)
+    check_samples(len(channels) * counts.shape[1])
+    signal = counts[[channel.index for channel in channels]].astype(sample_type(counts.size))
+    for values, channel in zip(signal, channels, strict=True):
+        _, gain, baseline, _ = rows[channel.index]
+        values[values == MISSING_COUNT] = np.nan
+        values -= float(baseline)
+        values /= float(gain) or 1.0
+    return build_record(signal, settle_rate(float(rate[1]), request), channels, name, request)

@@ -1,0 +1,61 @@
+"""Numbers as people and spreadsheets write them."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+
+MISSING = (
+    *("nan", "NaN", "NAN", "-nan", "NA", "N/A", "n/a", "null", "NULL", "None", "none", "inf", "-inf", "ovf"),
+    *("!", "?", "-", "--", ".", "#N/A", "#NV", "#VALUE!", "#DIV/0!", "#NUM!", "#REF!"),
+)
+_MISSING = {token.casefold() for token in MISSING}
+_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+(?:[^\d\{mark}]\d+)?") for mark in ".,"}
+_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
+
+
+def clean(cell: str) -> str:
+    return (cell if cell.isascii() else unicodedata.normalize("NFKC", cell)).strip(" \t\0\x1a\"'")
+
+
+def parse_number(cell: str, decimal: str = ".") -> float | None:
+    """The cell's value; NaN if it marks a missing one; None if it is empty or not a number."""
+    text = clean(cell)
+    if decimal == "." and _NUMBER.fullmatch(text):
+        return float(text)
+    if text.casefold() in _MISSING:
+        return math.nan
+    text = text.replace("−", "-").replace("–", "-")
+    if text.endswith("-") or (text.startswith("(") and text.endswith(")")):
+        text = "-" + text.removesuffix("-").strip("()")
+    if " " in text or "'" in text:
+        text = re.sub(r"(?<=\d)[ '](?=\d{3}(?!\d))", "", text)
+    grouping = "," if decimal == "." else "."
+    if grouping in text:
+        if not _GROUPED[grouping].fullmatch(text):
+            return None
+        text = text.replace(grouping, "")
+    text = text.replace(",", ".")
+    return float(text) if _NUMBER.fullmatch(text) else None
+
+
+def is_number(cell: str) -> bool:
+    return parse_number(cell) is not None or parse_number(cell, ",") is not None
+
+
+def decimal_mark(cells: Iterable[str]) -> str:
+    """The decimal mark that the cells use, where 1,234 alone could be either."""
+    texts = [text for text in map(clean, cells) if text]
+    votes = {".": 0, ",": 0}
+    for text in texts:
+        point, comma = parse_number(text, "."), parse_number(text, ",")
+        if (point is None) != (comma is None):
+            votes["." if comma is None else ","] += 1
+    if any(votes.values()):
+        return max(votes, key=votes.__getitem__)
+    # Every mark is followed by three digits. It groups thousands if the values under 1000 have none.
+    has_plain = sum(bool(re.fullmatch(r"-?[1-9]\d{1,2}", text)) for text in texts) > len(texts) / 10
+    for mark, other in (".,", ",."):
+        if any(_GROUPED[mark].fullmatch(text) for text in texts):
+            return other if has_plain else mark
+    return "."
