@@ -1,0 +1,12 @@
+# @package _global_
+defaults:
+  - override /data: beats_aami
+  - override /model: small_cnn
+name: beats_aami
+model: {features: [rr, shape]}
+transform: {order: 1.5, cycles: 2}
+image: {fmin: 3, height: 16, width: 48}
+augment: {shift_s: 0.01, stretch: 0.15, other_lead: 0.3}
+balance: {classes: 0.5, patients: 0.3}
+optimiser: {lr: 3e-3, label_smoothing: 0.02}
+trainer: {max_epochs: 6, batch_size: 128, epoch_size: 25000, keep: last, patience: null}

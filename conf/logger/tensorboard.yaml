@@ -1,0 +1,2 @@
+# TensorBoard as well as CSV.
+name: tensorboard

@@ -1,0 +1,3 @@
+name: alexnet
+pretrained: true
+features: [] # beside the image: rr, shape

@@ -1,0 +1,3 @@
+name: googlenet
+pretrained: true
+features: [] # beside the image: rr, shape

@@ -1,0 +1,3 @@
+name: resnet18
+pretrained: true
+features: [] # beside the image: rr, shape

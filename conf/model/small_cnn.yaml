@@ -1,0 +1,3 @@
+name: small_cnn
+pretrained: false
+features: [] # beside the image: rr, shape

@@ -1,0 +1,3 @@
+name: ??? # any model of timm, such as model.name=efficientnet_b0
+pretrained: true
+features: [] # beside the image: rr, shape

@@ -1,0 +1,3 @@
+name: vgg19
+pretrained: true
+features: [] # beside the image: rr, shape

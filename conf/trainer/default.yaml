@@ -1,0 +1,11 @@
+max_epochs: 10
+batch_size: 32 # for each process
+epoch_size: null # windows drawn in an epoch; null means as many as the training side holds
+keep: best # the epoch with the best validation macro-F1, or last
+patience: 10 # stop after this many epochs without a better one; null never stops
+accelerator: auto # cuda if there is one, else cpu
+devices: 1 # more than one trains with DDP
+num_nodes: 1
+precision: auto # bf16-mixed where the hardware has it, else 32-true; testing is always in float32
+workers: 0 # processes that prepare batches
+resume_interval_s: 30 # the least time between two resume points

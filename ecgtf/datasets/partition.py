@@ -1,0 +1,37 @@
+"""Dealing groups of windows into parts of given sizes, class by class.
+
+scikit-learn's StratifiedGroupKFold makes only equal parts, and often leaves a class of few patients out of one.
+"""
+
+import numpy as np
+import pandas as pd
+
+ATTEMPTS = 50
+
+
+def deal(groups: np.ndarray, labels: np.ndarray, shares: list[float], rng: np.random.Generator) -> np.ndarray:
+    """The part of each window. A group stays whole, and each part gets about its share of every class."""
+    group_index, _ = pd.factorize(groups)
+    label_index, _ = pd.factorize(labels)
+    counts = np.zeros((group_index.max() + 1, label_index.max() + 1))
+    np.add.at(counts, (group_index, label_index), 1)
+    best, fewest_gaps = np.empty(0, dtype=int), np.inf
+    for _ in range(ATTEMPTS if len(counts) < 1000 else 1):
+        parts, gaps = _deal_once(counts / counts.sum(axis=0), np.array(shares), rng)
+        if gaps < fewest_gaps:
+            best, fewest_gaps = parts, gaps
+        if not gaps:
+            break
+    return best[group_index]
+
+
+def _deal_once(weights: np.ndarray, shares: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, int]:
+    """Heavy groups first, each to the part that lacks its classes most. Also counts the (part, class) gaps left."""
+    held = np.zeros((len(shares), weights.shape[1]))
+    parts = np.empty(len(weights), dtype=int)
+    for group in np.argsort(-weights.max(axis=1) * rng.uniform(0.5, 1.5, len(weights))):
+        fill = (held + weights[group] / 2) @ weights[group] / shares
+        newly_covered = ((held == 0) & (weights[group] > 0)).sum(axis=1)
+        parts[group] = np.lexsort((rng.random(len(shares)), fill, -newly_covered))[0]
+        held[parts[group]] += weights[group]
+    return parts, int((held == 0).sum())

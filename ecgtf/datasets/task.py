@@ -1,0 +1,78 @@
+"""What to classify: the settings of the `data` group."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+# For each labelling that reads annotations: class -> the rhythm names, Mendeley folders or beat symbols that mean it.
+CLASS_MEMBERS: dict[str, dict[str, tuple[str, ...]]] = {
+    "rhythm3": {"normal": ("N", "NSR"), "af": ("AFIB",), "vf": ("VF", "VFL")},
+    "rhythm4": {"normal": ("N", "NSR"), "af": ("AFIB",), "malignant": ("VT", "VF", "VFL"), "sv": ("SVTA",)},
+    "beats6": {"N": ("N",), "L": ("L",), "R": ("R",), "V": ("V",), "A": ("A",), "paced": ("/",)},
+    "beats_aami": {"N": tuple("NLRej"), "S": tuple("AaJS"), "V": tuple("VE"), "F": ("F",)},
+}
+LABELLINGS = (*CLASS_MEMBERS, "mendeley17", "source", "folder")
+
+
+@dataclass
+class Task:
+    """Each field is explained in conf/train.yaml."""
+
+    name: str
+    labelling: str
+    databases: list[str] = field(default_factory=list)
+    unit: str = "window"
+    fs: float = 128.0
+    window_s: float = 10.0
+    stride_s: float | None = None
+    before_s: float | None = None
+    lead: str | None = None
+    max_per_patient: int | None = None
+    windows_per_class: int | None = None
+    min_patients: int = 0
+    max_missing: float = 0.2
+    source_labels: dict[str, str] = field(default_factory=dict)
+    exclude_records: list[str] = field(default_factory=list)
+    test_records: list[list[str]] = field(default_factory=list)
+    shared_patients: list[str] = field(default_factory=list)
+    root: str | None = None
+    download: bool = True
+    folder: str | None = None
+    labels: str | None = None
+    file_fs: float | None = None
+    file_unit: str | None = None
+    synthetic_patients: int = 12
+    published: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.labelling not in LABELLINGS:
+            raise ValueError(f"data.labelling={self.labelling} is unknown. Choose from {', '.join(LABELLINGS)}.")
+        if self.unit not in ("window", "beat"):
+            raise ValueError(f"data.unit must be window or beat, not {self.unit}.")
+        if self.labelling != "folder" and self.labelling.startswith("beats") != (self.unit == "beat"):
+            raise ValueError(f"data={self.name} cannot use data.unit={self.unit}. Choose a task that labels those.")
+        for key in ("fs", "window_s", "stride_s", "max_per_patient", "windows_per_class", "synthetic_patients"):
+            if getattr(self, key) is not None and not getattr(self, key) > 0:
+                raise ValueError(f"data.{key} must be positive, not {getattr(self, key)}.")
+        if self.length < 16 or self.stride < 1:
+            raise ValueError("Windows must hold 16 samples and start one apart: raise data.window_s or data.stride_s.")
+        if not 0 <= self.before < self.length:
+            raise ValueError(f"data.before_s={self.before_s} must lie inside data.window_s={self.window_s}.")
+
+    @property
+    def length(self) -> int:
+        return round(self.window_s * self.fs)
+
+    @property
+    def stride(self) -> int:
+        return round((self.stride_s or self.window_s) * self.fs)
+
+    @property
+    def before(self) -> int:
+        """Samples of a beat's window that precede its R peak."""
+        return self.length // 2 if self.before_s is None else round(self.before_s * self.fs)
+
+    def as_published(self) -> "Task":
+        """The task with the labels and sizes of its publication, for `protocol=paper`."""
+        if unknown := set(self.published) - set(self.__dataclass_fields__):
+            raise ValueError(f"data.published has no option {', '.join(sorted(unknown))}.")
+        return replace(self, **self.published)

@@ -1,0 +1,69 @@
+"""Model files: tensors and plain types only, so that opening one never runs code from it."""
+
+import errno
+import json
+import shutil
+from pathlib import Path
+from typing import Any
+
+import safetensors
+import safetensors.torch
+import torch
+
+from ecgtf.files import atomic_path
+
+FORMAT_VERSION = 1
+MAX_MODEL_BYTES = 8 * 2**30
+
+
+def save_plain(content: dict[str, Any], path: Path) -> None:
+    with atomic_path(path) as temporary:
+        try:
+            torch.save(content, temporary)
+        except RuntimeError as error:  # torch's writer hides the cause
+            if shutil.disk_usage(temporary.parent).free < 2**20:
+                raise OSError(errno.ENOSPC, "No space left on device", str(path)) from error
+            raise OSError(f"{path} cannot be written: {error}") from error
+
+
+def load_plain(path: Path) -> dict[str, Any]:
+    try:
+        return torch.load(path, map_location="cpu", weights_only=True)
+    except (FileNotFoundError, PermissionError):
+        raise
+    except Exception as error:
+        raise ValueError(
+            f"{path} is damaged, or holds more than tensors and plain types, so it was not opened. "
+            "Use a file that ecgtf wrote, or delete it and train again."
+        ) from error
+
+
+def write_model_file(spec: dict[str, Any], tensors: dict[str, torch.Tensor], path: Path) -> None:
+    """A `.safetensors` suffix chooses that format, with the specification in its metadata."""
+    tensors = {name: tensor.detach().cpu().contiguous() for name, tensor in tensors.items()}
+    if path.suffix != ".safetensors":
+        save_plain({"format_version": FORMAT_VERSION, "spec": spec, "state_dict": tensors}, path)
+        return
+    metadata = {"ecgtf": json.dumps({"format_version": FORMAT_VERSION, "spec": spec})}
+    with atomic_path(path) as temporary:
+        temporary.write_bytes(safetensors.torch.save(tensors, metadata))
+
+
+def read_model_file(path: Path) -> tuple[dict[str, Any], dict[str, torch.Tensor]]:
+    if path.stat().st_size > MAX_MODEL_BYTES:
+        raise ValueError(f"{path} is larger than the limit for a model, {MAX_MODEL_BYTES >> 30} GiB.")
+    content = _read_safetensors(path) if path.suffix == ".safetensors" else load_plain(path)
+    if not isinstance(content, dict) or not {"format_version", "spec", "state_dict"} <= set(content):
+        raise ValueError(f"{path} is not an ecgtf model. Give a run folder or its model.ckpt.")
+    if content["format_version"] != FORMAT_VERSION:
+        raise ValueError(f"{path} has format {content['format_version']}, which needs a newer ecgtf. Upgrade it.")
+    return content["spec"], content["state_dict"]
+
+
+def _read_safetensors(path: Path) -> dict[str, Any]:
+    try:
+        with safetensors.safe_open(path, "pt") as file:
+            about = json.loads((file.metadata() or {}).get("ecgtf", "{}"))
+        return about | {"state_dict": safetensors.torch.load_file(path)}
+    except (safetensors.SafetensorError, json.JSONDecodeError) as error:
+        raise ValueError(f"{path} is damaged or not a safetensors file. Copy it again.") from error
