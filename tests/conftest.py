@@ -24,3 +24,28 @@ def data_root():
 @pytest.fixture(scope="session")
 def shared_root(data_root):
     return data_root.parent
+
+
+@pytest.fixture(scope="session")
+def tiny_overrides():
+    """A synthetic run that learns its task in a few seconds."""
+    return [
+        "experiment=demo",
+        "data.synthetic_patients=4",
+        "denoise=none",
+        "image.height=16",
+        "image.width=64",
+        "trainer.max_epochs=6",
+        "trainer.batch_size=8",
+        "trainer.precision=32-true",
+    ]
+
+
+@pytest.fixture(scope="session")
+def tiny_run(tiny_overrides, tmp_path_factory):
+    """A finished run's folder, shared by all tests: copy it before changing it."""
+    from ecgtf.cli import main
+
+    folder = tmp_path_factory.mktemp("tiny") / "run"
+    assert main(["train", *tiny_overrides, f"run_dir={folder}"]) == 0
+    return folder

@@ -79,7 +79,7 @@ def fit_network(
     logger: str,
     on_epoch: Callable[[dict[str, Any]], None],
 ) -> list[dict[str, Any]]:
-    """Train, from the folder's resume point if it has one. Leaves the chosen weights in `module`; returns the history."""
+    """Train, from the folder's resume point if any. Leaves the chosen weights in `module`; returns the history."""
     for name in ("pytorch_lightning", "lightning_fabric"):
         logging.getLogger(name).setLevel(logging.WARNING)
     monitor, resume = Monitor(settings.keep == "best", settings.patience, on_epoch), folder / RESUME_FILE

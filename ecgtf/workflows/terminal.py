@@ -17,6 +17,8 @@ class _ToStandardError(logging.Handler):
 
 
 def show_log() -> None:
+    logging.getLogger().setLevel(logging.WARNING)  # Hydra lets every library chatter
+    logging.getLogger("hydra").setLevel(logging.INFO)
     logger = logging.getLogger("ecgtf")
     logger.setLevel(logging.INFO if is_main_process() else logging.ERROR)
     logger.disabled, logger.propagate, logger.handlers = False, False, [_ToStandardError()]
