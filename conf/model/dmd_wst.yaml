@@ -1,0 +1,12 @@
+# Scattering of a window's dynamic modes. docs/classical.md lists the classifiers and explains each option.
+name: dmd_wst
+delay_s: 0.5
+rank: 24
+mode_edges: [4, 12]
+frames: 5
+components: 32
+classifier: knn_tuned
+# For knn_tuned and svm_tuned, which need the extra "sweeps".
+trials: 30
+tuning_folds: 5
+tuning_windows: null
