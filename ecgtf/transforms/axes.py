@@ -1,5 +1,9 @@
 """Frequency and time axes, and the mean over frames."""
 
+import functools
+import math
+from fractions import Fraction
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -24,19 +28,32 @@ def frame_times(n_samples: int, frames: int | None, fs: float) -> Tensor:
     return (centres - 0.5) / fs
 
 
-def frame_mean(values: Tensor, frames: int, extent: float | None = None) -> Tensor:
-    """Average (..., cells) over equal spans of its first `extent` cells, giving (..., frames).
+def frame_mean(values: Tensor, frames: int) -> Tensor:
+    """Average (..., T) over equal spans. A sample on a boundary is shared between its frames in proportion."""
+    return frame_shares(values, Fraction(values.shape[-1], frames), 0, frames)[1]
 
-    A cell on a boundary is shared between its frames in proportion.
+
+def frame_shares(values: Tensor, width: Fraction, start: int, frames: int) -> tuple[slice, Tensor]:
+    """Return the frames that the cells (..., n) from `start` on touch, and their share of those frames' means.
+
+    A frame is `width` cells wide. Cells past the last frame are ignored.
     """
-    cells = values.shape[-1]
-    extent = extent or cells
-    if extent == cells and cells % frames == 0:
-        return values if cells == frames else values.unflatten(-1, (frames, -1)).mean(-1)
-    edges = np.linspace(0, extent, frames + 1)
-    index = np.floor(edges[:-1]) + np.arange(int(np.ceil(extent / frames)) + 1)[:, None]
+    n = min(values.shape[-1], math.ceil(frames * width) - start)
+    values = values[..., :n]
+    touched = slice(math.floor(start / width), min(frames, math.ceil((start + n) / width)))
+    if width == 1:
+        return touched, values
+    if width.denominator == 1 and start % width == n % width == 0:
+        return touched, values.unflatten(-1, (-1, int(width))).mean(-1)
+    index, shares = _overlaps(n, width, start - touched.start * width, touched.stop - touched.start)
+    picked = values.gather(-1, torch.from_numpy(index).to(values.device).expand(*values.shape[:-1], -1))
+    weights = torch.from_numpy(shares).to(values.dtype).to(values.device)
+    return touched, (picked.unflatten(-1, weights.shape) * weights).sum(-2)
+
+
+@functools.lru_cache(maxsize=16)
+def _overlaps(n: int, width: Fraction, offset: Fraction, frames: int) -> tuple[np.ndarray, np.ndarray]:
+    edges = (np.arange(frames + 1) * float(width) - float(offset)).clip(0, n)
+    index = np.floor(edges[:-1]) + np.arange(min(math.ceil(width) + 1, n))[:, None]
     overlap = (np.minimum(index + 1, edges[1:]) - np.maximum(index, edges[:-1])).clip(min=0)
-    weights = torch.from_numpy(overlap * (frames / extent)).to(values.device, values.dtype)
-    picks = torch.from_numpy(index.clip(max=cells - 1).astype(np.int64).ravel()).to(values.device)
-    picked = values.gather(-1, picks.expand(*values.shape[:-1], -1))
-    return (picked.unflatten(-1, weights.shape) * weights).sum(-2)
+    return index.clip(max=n - 1).astype(np.int64).ravel(), overlap / float(width)

@@ -1,77 +1,109 @@
-"""Run a plan on a batch of signals."""
+"""Run a plan on a batch of signals: in one piece for gradients and export, else in cache-sized chunks."""
 
+import functools
+import math
+
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from .axes import frame_mean
+from . import filtering
+from .axes import frame_shares
+from .bank import Bank
 from .kernels import Row
 from .plan import Stage, plan
 from .sampling import Blocks
 
-GAIN = 1e4
-CHUNK = 2**18
+# Complex values in one inverse FFT. A GPU wants larger pieces than a CPU's cache holds.
+CHUNK = 2**19
+GPU_CHUNK = 2**24
 
 
 def power(x: Tensor, rows: tuple[Row, ...], frames: int | None) -> Tensor:
-    """Return the rows' values for signals (batch, T), as (batch, rows, frames or T)."""
-    n_samples = x.shape[-1]
+    """Return the values of ascending rows for signals (batch, T), as (batch, rows, frames or T)."""
+    stages, columns = plan(rows, frames, x), frames or x.shape[-1]
     peak = x.detach().abs().amax(-1, keepdim=True)
-    x = x / torch.where(peak > 0, peak, 1) * (GAIN * 2**0.5)
-    spectra: dict[Blocks, Tensor] = {}
-    parts = []
-    for stage in plan(rows, n_samples, frames, x, False):
-        band = _band(x, stage, spectra)
-        size = max(1, CHUNK // (stage.mixing.shape[1] * stage.grid.nodes * stage.cells))
-        chunks = [band] if torch.compiler.is_exporting() else band.split(size)
-        cells = torch.cat([_combine(_basis(chunk, stage), stage) for chunk in chunks], 1)
-        cells = cells.reshape(cells.shape[0], -1, stage.blocks.count * stage.cells)
-        extent = n_samples / stage.grid.step
-        cells = cells[..., : -int(-extent // 1)]
-        parts.append(frame_mean(cells, frames or n_samples, float(extent)).transpose(0, 1))
-    degree = round(2 * sum(rows[0].exponents))
-    return torch.cat(parts, 1) * (peak[..., None] / GAIN) ** degree
+    segments = _Segments(x / torch.where(peak > 0, peak, 1))
+    scale = peak[..., None] ** round(2 * sum(rows[0].exponents))
+    if torch.compiler.is_exporting() or (x.requires_grad and torch.is_grad_enabled()):
+        everything = slice(None)
+        cells = (_cells(segments, stage, everything, everything) for stage in stages)
+        parts = [frame_shares(c, stage.frame_width, 0, columns)[1] for c, stage in zip(cells, stages, strict=True)]
+        return torch.cat(parts, 1) * scale
+    result = _empty(x, (len(x), len(rows), columns))
+    for stage in stages:
+        _fill(result[:, stage.rows], segments, stage, scale)
+    return result
 
 
 def coefficients(x: Tensor, rows: tuple[Row, ...]) -> Tensor:
-    raise NotImplementedError
+    """Return the complex outputs of ascending one-kernel rows for signals (batch, T), as (batch, rows, T)."""
+    segments = _Segments(x)
+    result = x.new_empty(len(x), len(rows), x.shape[-1], dtype=torch.cdouble if x.element_size() == 8 else torch.cfloat)
+    for stage in plan(rows, None, x):
+        (bank,) = stage.banks
+        values = filtering.coefficients(segments.source(stage.blocks, bank).flatten(0, 1), bank)
+        result[:, stage.rows] = _joined(values, stage.blocks.count)[..., : x.shape[-1]]
+    return result
 
 
-def _band(x: Tensor, stage: Stage, spectra: dict[Blocks, Tensor]) -> Tensor:
-    if stage.matrices:
-        return (x @ stage.matrices[0]).unflatten(-1, (-1, 2))
-    blocks = stage.blocks
-    if blocks not in spectra:
-        length = (blocks.count - 1) * blocks.hop + blocks.period
-        x = pad(x, (blocks.lead, length - blocks.lead - x.shape[-1]))
-        if blocks.count > 1:
-            x = x.unfold(-1, blocks.period, blocks.hop).flatten(0, 1)
-        spectra[blocks] = torch.view_as_real(torch.fft.rfft(x))
-    return spectra[blocks].index_select(1, stage.bins) * stage.mirror
+def _empty(like: Tensor, shape: tuple[int, ...]) -> Tensor:
+    if like.is_cpu and math.prod(shape) > 2**23:
+        # NumPy asks for huge pages and torch does not; first touching small ones would take a third of the time.
+        return torch.from_numpy(np.empty(shape, dtype=f"f{like.element_size()}"))
+    return like.new_empty(shape)
 
 
-def _basis(band: Tensor, stage: Stage) -> Tensor:
-    z = torch.view_as_real(torch.view_as_complex(stage.filters) * torch.view_as_complex(band)[:, None])
-    if stage.matrices:
-        z = (z.flatten(-2) @ stage.matrices[1]).unflatten(-1, (-1, 2))
-    else:
-        fold = int(stage.blocks.period / stage.grid.step)
-        z = pad(z, (0, 0, 0, -z.shape[-2] % fold))
-        if z.shape[-2] > fold:
-            z = z.unflatten(-2, (-1, fold)).sum(-3)
-        z = torch.view_as_real(torch.fft.ifft(torch.view_as_complex(z), norm="forward"))
-    return z[..., : stage.cells, :].movedim(-1, 1).contiguous()
+class _Segments:
+    """A batch of signals cut into overlapping blocks. Successive stages with the same blocks share their FFT."""
+
+    def __init__(self, x: Tensor) -> None:
+        self.x = x
+        self.spectra: dict[Blocks, Tensor] = {}
+
+    def source(self, blocks: Blocks, bank: Bank) -> Tensor:
+        """Return what the bank reads, as (batch, blocks, ...)."""
+        if bank.matrices:
+            return self.x[:, None]
+        if blocks not in self.spectra:
+            self.spectra.clear()
+            length = (blocks.count - 1) * blocks.hop + blocks.period
+            x = pad(self.x, (blocks.lead, length - blocks.lead - self.x.shape[-1]))
+            x = x.unfold(-1, blocks.period, blocks.hop) if blocks.count > 1 else x[:, None]
+            self.spectra[blocks] = torch.view_as_real(torch.fft.rfft(x))
+        return self.spectra[blocks]
 
 
-def _combine(basis: Tensor, stage: Stage) -> Tensor:
-    floor = basis.new_full((), (GAIN * torch.finfo(basis.dtype).eps / 10) ** 2)
-    total = None
-    for mixing, exponent in zip(stage.mixing, stage.exponents, strict=True):
-        real, imag = (mixing @ basis.flatten(1)).chunk(2, 1)
-        value = torch.addcmul(floor, real, real).addcmul_(imag, imag)
-        if not stage.linear:
-            value = value.log() * exponent
-        total = value if total is None else total + value
-    assert total is not None
-    total = total if stage.linear else total.exp()
-    return total.unflatten(1, basis.shape[2:]).mean(2)
+def _cells(segments: _Segments, stage: Stage, windows: slice, blocks: slice, in_pieces: bool = False) -> Tensor:
+    """Return the stage's values in some blocks of some windows, as (windows, rows, cells)."""
+    sources = [segments.source(stage.blocks, bank)[windows, blocks] for bank in stage.banks]
+    factors = (
+        filtering.mean_power(source.flatten(0, 1), bank, in_pieces)
+        for source, bank in zip(sources, stage.banks, strict=True)
+    )
+    return _joined(functools.reduce(torch.mul, factors), sources[0].shape[1])
+
+
+def _joined(values: Tensor, blocks: int) -> Tensor:
+    return values if blocks == 1 else values.unflatten(0, (-1, blocks)).transpose(1, 2).flatten(2)
+
+
+def _fill(result: Tensor, segments: _Segments, stage: Stage, scale: Tensor) -> None:
+    """Write the stage's rows (batch, rows, frames) chunk by chunk, so that memory does not grow with the signal."""
+    count, cells, on_cpu = stage.blocks.count, stage.banks[0].cells, result.is_cpu
+    per_segment = max(math.prod(bank.filters.shape[:2]) * min(bank.fold, 8 * cells) for bank in stage.banks)
+    threads = torch.get_num_threads()
+    size = threads * max(1, (CHUNK if on_cpu else GPU_CHUNK) // (per_segment * threads))
+    shared = count > size and stage.frame_width != 1  # a frame may straddle two chunks
+    if shared:
+        result.zero_()
+    for window in range(0, len(result), max(1, size // count)):
+        windows = slice(window, window + max(1, size // count))
+        for block in range(0, count, size):
+            values = _cells(segments, stage, windows, slice(block, block + size), on_cpu)
+            touched, shares = frame_shares(values, stage.frame_width, block * cells, result.shape[-1])
+            if shared:
+                result[windows, :, touched].addcmul_(shares, scale[windows])
+            else:
+                torch.mul(shares, scale[windows], out=result[windows, :, touched])

@@ -71,10 +71,7 @@ Kernel = Morlet | Hann
 
 @dataclass(frozen=True)
 class Row:
-    """One output row: the product of its kernels' powers, each raised to its exponent.
-
-    All exponents but the last are equal.
-    """
+    """One output row: the product of its kernels' powers, each raised to its exponent. Short kernels come first."""
 
     kernels: tuple[Kernel, ...]
     exponents: tuple[float, ...] = (1.0,)
@@ -84,8 +81,7 @@ class Row:
         """The frequency that the kernels share."""
         return self.kernels[0].centre
 
-    @property
-    def spread(self) -> float:
-        """The standard deviation in samples of the row's response to an impulse."""
-        pairs = zip(self.kernels, self.exponents, strict=True)
+    def spread(self, first: int = 0) -> float:
+        """Return the standard deviation in samples of an impulse, seen through the members from `first` on."""
+        pairs = zip(self.kernels[first:], self.exponents[first:], strict=True)
         return sum(2 * exponent / kernel.spread**2 for kernel, exponent in pairs) ** -0.5

@@ -1,26 +1,39 @@
-"""Where a group of rows is evaluated in time, and how the signal is cut and padded for it."""
+"""Where a group of rows is evaluated in time, and how the signal is cut and padded for it.
+
+The ratios below keep the error of a frame's mean under 1% on white noise and impulses, the hardest signals for it.
+"""
 
 import math
 from dataclasses import dataclass
 from fractions import Fraction
 
-from scipy.fft import next_fast_len
+from .kernels import Row
 
-BLOCK = 8192
-"""Samples in a block of a long signal, unless its kernels need more."""
+BLOCK = 8192  # samples in a block of a long signal, unless its kernels need more
+
+# The widest cell, as a multiple of the width of the rows' impulse response:
+ONE_NODE = 0.3  # for one evaluation, at its centre
+PLAIN_CELL = 1.8  # for Gauss-Legendre nodes on a plain power
+ROOT_CELL = 1.2  # the same on a root of powers, which has cusps
+SLOW_MEMBERS = 0.38  # for a superlet's long members to take one node, while its short ones take several
+# Cusps come as often as the shortest kernel allows, so the nodes lie at most this many of its widths apart.
+NODE_SPACING = 0.62
+# A response narrower than this many samples has a mean over samples that differs from its integral.
+RESOLVED = 3.0
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Equal cells of `step` samples, each evaluated at `nodes` Gauss-Legendre points."""
+    """Equal cells of `step` samples. The first `fast` members are evaluated at `nodes` points, the others at one."""
 
     step: Fraction = Fraction(1)
+    fast: int = 0
     nodes: int = 1
 
 
 @dataclass(frozen=True)
 class Blocks:
-    """`count` segments of `period` samples, `hop` apart, the first `lead` before the signal."""
+    """`count` segments of `period` samples, `hop` apart, the first starting `lead` before the signal."""
 
     period: int
     hop: int
@@ -28,23 +41,29 @@ class Blocks:
     count: int = 1
 
 
-def choose_grid(n_samples: int, frames: int | None, spread: float, smooth: bool) -> Grid:
-    """Return the sparsest grid that gives each frame's mean within the tolerance.
-
-    `spread` is the width of the rows' impulse response. `smooth` rows are plain powers; the
-    others are roots, which have cusps.
-    """
-    if frames is None or spread < 3:
+def choose_grid(rows: tuple[Row, ...], n_samples: int, frames: int | None) -> Grid:
+    """Return the sparsest grid that gives each frame's mean within the tolerance."""
+    members = len(rows[0].kernels)
+    spreads = [min(row.spread(first) for row in rows) for first in range(members)]
+    if frames is None or spreads[0] < RESOLVED:
         return Grid()
+    plain = all(row.exponents == (1.0,) for row in rows)
+    if not plain and any(row.centre + row.kernels[0].half_band(0.1) > 0.5 for row in rows):
+        return Grid()  # at Nyquist a kernel's output is real, so it has a cusp at every change of sign
     frame = Fraction(n_samples, frames)
     if frame.numerator > BLOCK:
-        # Frames and samples line up too seldom to cut blocks there: pool finer, whole cells.
-        return Grid(Fraction(max(1, int(min(frame, spread) / 4))))
-    if frame <= 0.3 * spread:
+        # Frames and samples line up too seldom to cut blocks there, so pool finer cells of whole samples.
+        return Grid(Fraction(max(1, int(min(frame, spreads[0]) / 4))))
+    shortest = min(row.kernels[0].spread for row in rows)
+    if frame <= ONE_NODE * min(spreads[0], shortest):
         grid = Grid(frame)
+    elif plain:
+        grid = Grid(frame / math.ceil(frame / (PLAIN_CELL * spreads[0])), fast=1, nodes=2)
     else:
-        grid = Grid(frame / math.ceil(frame / (1.2 * spread)), 2)
-    return grid if grid.step > 1.5 * grid.nodes else Grid()
+        step = frame / math.ceil(frame / (ROOT_CELL * spreads[0]))
+        fast = 1 + sum(step > SLOW_MEMBERS * spread for spread in spreads[1:])
+        grid = Grid(step, fast, nodes=max(2, math.ceil(step / (NODE_SPACING * shortest))))
+    return grid if grid.step > max(grid.nodes, 1.5) else Grid()
 
 
 def choose_blocks(n_samples: int, reach: float, grid: Grid) -> Blocks:
@@ -52,17 +71,18 @@ def choose_blocks(n_samples: int, reach: float, grid: Grid) -> Blocks:
 
     Padding comes in a few sizes only, so that many groups of rows share one FFT of the signal.
     """
-    unit = grid.step.numerator
-    margin = 2 ** math.ceil(math.log2(max(reach + grid.step, BLOCK / 16)))
-    period = _round_up(max(BLOCK, 8 * margin), unit, 2 * margin + unit)
+    unit, reach = grid.step.numerator, reach + grid.step
+    margin = 2 ** math.ceil(math.log2(max(reach, BLOCK / 16)))
+    period = _fast_length(max(BLOCK, 8 * margin, 2 * margin + unit), unit)
     if n_samples > 2 * period:
         hop = (period - 2 * margin) // unit * unit
         return Blocks(period, hop, margin, math.ceil(n_samples / hop))
     padding = n_samples / 8
-    while padding < reach + grid.step:
-        padding *= 3
-    return Blocks(_round_up(n_samples + padding, unit), n_samples)
+    while (period := _fast_length(n_samples + padding, unit)) < n_samples + reach:
+        padding *= 2.5
+    return Blocks(period, n_samples)
 
 
-def _round_up(length: float, unit: int, least: int = 0) -> int:
-    return unit * next_fast_len(math.ceil(max(length, least) / unit), real=True)
+def _fast_length(length: float, unit: int) -> int:
+    """Return the least multiple of `unit` that covers `length` and whose other factors are mostly twos."""
+    return min(unit * odd * 2 ** max(0, math.ceil(math.log2(length / (unit * odd)))) for odd in (1, 3, 5, 9))

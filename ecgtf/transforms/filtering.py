@@ -1,0 +1,91 @@
+"""Apply one bank to segments of signal: the arithmetic that all the time goes into.
+
+Segments are the outermost axis of every tensor, so that each thread keeps its own through all the steps.
+"""
+
+import functools
+
+import torch
+from torch import Tensor
+
+from .bank import GAIN, Bank
+
+# Elements of one mixing product: enough to outweigh the cost of a call, few enough to stay in the CPU's cache.
+MIXED = 2**20
+
+
+def mean_power(source: Tensor, bank: Bank, in_pieces: bool = False) -> Tensor:
+    """Return the bank's product of powers, averaged over each cell, as (segments, rows, cells).
+
+    `source` holds the segments' spectra (segments, bins, 2), or their samples if the bank has matrices.
+    """
+    basis = _basis(source, bank).movedim(-1, 1).contiguous()
+    if in_pieces:
+        members, rows, _ = bank.mixing.shape
+        threads = torch.get_num_threads()
+        size = threads * max(1, MIXED // (2 * members * rows * basis.shape[-2] * bank.cells * threads))
+        if size < len(basis):
+            return torch.cat([_combine(piece, bank) for piece in basis.split(size)])
+    return _combine(basis, bank)
+
+
+def coefficients(source: Tensor, bank: Bank) -> Tensor:
+    """Return the complex output (segments, rows, cells) of a plain bank that is evaluated at every sample."""
+    mixed = _mix(bank, _basis(source, bank)) * 0.5**0.5
+    return torch.view_as_complex(mixed.unflatten(-1, (-1, 2)))
+
+
+def _basis(source: Tensor, bank: Bank) -> Tensor:
+    """Return the outputs of the basis filters as (segments, rank, nodes, cells, 2)."""
+    if bank.matrices:
+        analysis, synthesis = bank.matrices
+        band = (source @ analysis).unflatten(-1, (-1, 2))
+        return (_filter(band, bank.filters, band.shape[1]).flatten(-2) @ synthesis).unflatten(-1, (-1, 2))
+    band = source.flatten(1).gather(1, bank.bins.expand(source.shape[0], -1)).unflatten(1, (-1, 2))
+    folded = torch.view_as_complex(_filter(band * bank.mirror, bank.filters, bank.fold))
+    return torch.view_as_real(torch.fft.ifft(folded, norm="forward"))[..., : bank.cells, :]
+
+
+def _filter(band: Tensor, filters: Tensor, fold: int) -> Tensor:
+    """Multiply, and add the bins up modulo `fold`, which samples the output exactly."""
+    band = band[:, None, None]
+    if torch.compiler.is_exporting():  # ONNX has no complex arithmetic
+        turned = torch.stack([-band[..., 1], band[..., 0]], -1)
+        return (filters[..., :1] * band + filters[..., 1:] * turned).unflatten(-2, (-1, fold)).sum(-3)
+    (first, *gains), (start, *parts) = (torch.view_as_complex(pairs).split(fold, -1) for pairs in (filters, band))
+    total = first * start
+    for gain, part in zip(gains, parts, strict=True):
+        total.addcmul_(gain, part)
+    return torch.view_as_real(total)
+
+
+def _mix(bank: Bank, basis: Tensor) -> Tensor:
+    # A product for each segment: one wide product runs slower on two threads than on one.
+    return torch.bmm(bank.mixing.flatten(0, 1).expand(basis.shape[0], -1, -1), basis.flatten(2))
+
+
+def _combine(basis: Tensor, bank: Bank) -> Tensor:
+    """Turn the basis (segments, 2, rank, nodes, cells) into the rows' values (segments, rows, cells)."""
+    real, imag = _mix(bank, basis[:, 0]), _mix(bank, basis[:, 1])
+    # The floor lies below the rounding error, and keeps logarithms and their gradients finite on exact zeros.
+    floor = real.new_full((), (GAIN * torch.finfo(real.dtype).eps / 10) ** 2 if bank.products else 0)
+    if real.requires_grad or torch.compiler.is_exporting():
+        values = floor + real * real + imag * imag
+    else:
+        values = torch.addcmul(floor, real, real, out=real).addcmul_(imag, imag)
+    if bank.products:
+        powers, values = values.unflatten(1, bank.mixing.shape[:2]).unbind(1), bank.offset
+        for members, exponents in bank.products:
+            product = functools.reduce(torch.mul, powers[members.start : members.stop])
+            values = torch.addcmul(values, product.contiguous().log2(), exponents)
+        values = values.exp2()
+    return _mean_over_nodes(values, bank)
+
+
+def _mean_over_nodes(values: Tensor, bank: Bank) -> Tensor:
+    mean, *others = values.unflatten(-1, (-1, bank.cells)).unbind(-2)
+    so_far, *weights = bank.node_weights
+    for node, weight in zip(others, weights, strict=True):
+        so_far += weight
+        mean = torch.lerp(mean, node, weight / so_far)
+    return mean
