@@ -38,7 +38,9 @@ class DmdFeatures:
         self.fs = checks.positive("fs", fs)
         self.dmd = DMD(FS, max(1, round(checks.positive("delay_s", delay_s) * FS)), rank)
         if rank > self.dmd.delays:
-            raise ValueError(f"rank={rank} exceeds the {self.dmd.delays} samples of delay_s: lower it or raise delay_s.")
+            raise ValueError(
+                f"rank={rank} exceeds the {self.dmd.delays} samples of delay_s: lower it or raise delay_s."
+            )
         self.edges = torch.tensor(sorted(set(checks.frequencies("mode_edges", mode_edges, FS))))
         self.frames = checks.whole("frames", frames)
         self.scattering = Scattering(FS, CARRIERS, rates=RATES, frames=self.frames)

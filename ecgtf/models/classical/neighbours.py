@@ -27,7 +27,11 @@ def nearest(
         raise ValueError(f"Cannot find {k} neighbours of queries {queries.shape} among points {points.shape}.")
     tiles = _padded(points, TILE).reshape(-1, TILE, -(-points.shape[1] // 4) * 4).transpose(0, 2, 1)
     squares, indices = _search(
-        np.ascontiguousarray(tiles), _padded(queries, 1), k, point_groups.astype(np.int64), query_groups.astype(np.int64)
+        np.ascontiguousarray(tiles),
+        _padded(queries, 1),
+        k,
+        point_groups.astype(np.int64),
+        query_groups.astype(np.int64),
     )
     if not np.isfinite(squares).all():
         raise ValueError(f"Fewer than {k} points lie at a finite distance: scale the features, or lower k.")

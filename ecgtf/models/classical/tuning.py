@@ -68,7 +68,12 @@ class Tuner:
     seed: int
 
     def best(
-        self, template: BaseEstimator, components: int, features: np.ndarray, labels: np.ndarray, groups: np.ndarray | None
+        self,
+        template: BaseEstimator,
+        components: int,
+        features: np.ndarray,
+        labels: np.ndarray,
+        groups: np.ndarray | None,
     ) -> tuple[dict[str, Any], int]:
         """Return the classifier's settings, and how many of the `components` to keep."""
         kept = balanced_sample(labels, self.search.windows, self.seed)
