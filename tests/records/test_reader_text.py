@@ -1,6 +1,7 @@
 import gzip
 import io
 import json
+import re
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -82,6 +83,14 @@ IN_MILLIVOLTS = {
     "typographic minus": "Time (s),ECG (mV)\n" + rows("{t},{mv}").replace("-", "−"),
     "thousands": "Time (ms);ECG (uV)\n" + rows("{ms:,};{uv:,}").replace(",", "."),
     "footer": "t,ECG (mV)\n" + rows("{t},{mv}") + "\nTotal,12.5\nEnd of export\n",
+    "a year above the heading": "fs=250\n2024\nECG (mV)\n" + rows("{mv}"),
+    "rate and unit in columns": "value,fs,unit\n" + rows("{uv},250,uV"),
+    "keys above unnamed columns": "Lead,Lead I\nHeart rate,72 bpm\nUnit,uV\n" + rows("{t},{uv}"),
+    "a key for each row": "ChannelTitle=\tPulse\tECG\nRange=\t10 V\t2 mV\nUnitName=\tV\tuV\n"
+    + "Top=\t10\t2\nBottom=\t0\t0\n"
+    + rows("{t}\t{n}\t{uv}"),
+    "watch, with trailing commas": re.sub(r"(?m)(000)$", r"\1,", WATCH),
+    "unit after a space": "fs: 250\n" + rows("{uv} uV"),
     "one long row": "fs: 250\nECG (mV)," + ",".join(map(str, MV)),
 }
 IN_COUNTS = {
@@ -119,6 +128,7 @@ SAVED = {
 def test_layouts(read, caplog, layout, saved):
     record = read(SAVED[saved]((IN_MILLIVOLTS | IN_COUNTS)[layout]))
     assert_reads(record, MV if layout in IN_MILLIVOLTS else COUNTS)
+    assert not np.isnan(record.signal).any()
     assert "quill" not in (caplog.text + str(record.leads)).lower()
 
 
@@ -175,7 +185,7 @@ def test_uneven_stamps_are_not_gaps(read, kind):
     assert_reads(read(frame[np.isfinite(expected)].to_csv(index=False)), expected)
 
 
-@pytest.mark.parametrize("mark", ["!", "NaN", "#N/A", '""', "", "4\ufffd3"])
+@pytest.mark.parametrize("mark", ["!", "NaN", "#N/A", "Leads off", '""', "", "4\ufffd3"])
 @pytest.mark.parametrize("pattern", ["{n}", "{t},{n}"])
 def test_missing_samples_keep_their_place(read, pattern, mark):
     lines = rows(pattern).splitlines()
@@ -242,6 +252,7 @@ def test_leads(read, caplog):
         ("time,resp,ppg\n" + rows("{t},{n},{uv}"), {}, "--lead"),
         ("time,lead,value\n" + rows("{t},I,{n}\n{t},II,{uv}"), {}, "mixes several signals"),
         (rows("{mv}") * 4 + rows("{mv};{mv}"), {"fs": FS}, "do not fit"),
+        (rows("{t},{mv} mV").replace(",", " s,"), {"fs": FS}, "unit beside each number"),
         (rows("000,{uv}"), {"fs": FS}, "swapped"),
         ((",".join(["9.77e-01"] * 188) + "\n") * 3, {"fs": 125}, "Kaggle.*no patient"),
         ((",".join(["0.5"] * 360) + "\n") * 50, {"fs": 360}, "one beat or segment a row"),

@@ -44,7 +44,9 @@ def split_columns(columns: Sequence[Column]) -> tuple[Clock | None, list[Channel
         steps = np.diff(values)
         counts = len(steps) > 0 and np.mean(steps == 1) > 0.8 and np.array_equal(values, np.round(values))
         rises = np.sum(steps > 0) >= 3 and np.sum(steps < 0) <= np.sum(steps > 0) / 50
-        is_signal = len(columns) == 1 or names_ecg(column.heading) or (column.millivolts and not (rises or counts))
+        is_named = names_ecg(column.heading) or column.millivolts is not None
+        is_ramp = (rises and np.median(steps) > 0) or counts
+        is_signal = len(columns) == 1 or (is_named and not is_ramp and not names_time(column.heading))
         is_timed = column.is_text_clock or names_time(column.heading)
         is_sparse = len(values) < len(column.values) / 2
         if not column.is_text_clock and (is_signal or not (is_timed or rises or counts)):

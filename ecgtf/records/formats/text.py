@@ -3,7 +3,7 @@
 import io
 import re
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import TextIO
 
@@ -16,7 +16,7 @@ from ecgtf.records.formats.encoding import STRAY_BYTES, find_encoding, is_binary
 from ecgtf.records.formats.limits import check_samples, open_unpacked, sample_type
 from ecgtf.records.formats.numbers import clean, parse_number
 from ecgtf.records.formats.text_clock import parse_time, unwrap
-from ecgtf.records.formats.text_header import Header, read_header
+from ecgtf.records.formats.text_header import Header, read_header, with_constant_columns
 from ecgtf.records.formats.text_layout import NO_NUMBERS, Layout, count_unfit_rows, find_layout, is_empty
 from ecgtf.records.formats.text_rows import RowParser
 from ecgtf.records.formats.text_wide import is_wide, read_lead_rows
@@ -48,7 +48,9 @@ def read_text(path: Path, name: str, request: Request) -> Record:
         if unfit := count_unfit_rows(lines, layout):
             request.warn(f"{unfit:,} line(s) above line {layout.start + 1:,} do not fit the rows below; skipped.")
         data = lines[layout.start :]
-        clock, channels = split_columns(_preview(data, layout, header))
+        rows = list(map(layout.cells, islice(filter(re.compile(r"\d").search, data), PREVIEW_ROWS)))
+        header = with_constant_columns(header, rows, layout.decimal)
+        clock, channels = split_columns(_preview(rows, layout, header))
         channels = choose_channels(channels, request)
         columns = [channel.index for channel in channels] + ([clock.index] if clock else [])
         width = max(layout.width, len(header.headings))
@@ -71,10 +73,8 @@ def _blocks(stream: TextIO) -> Iterator[str]:
         size = BLOCK_CHARACTERS
 
 
-def _preview(lines: list[str], layout: Layout, header: Header) -> list[Column]:
+def _preview(rows: list[list[str]], layout: Layout, header: Header) -> list[Column]:
     """The first rows of each column of numbers, and of each ECG column that starts empty."""
-    numbered = [line for line in lines if re.search(r"\d", line)]
-    rows = [layout.cells(line) for line in numbered[:PREVIEW_ROWS]]
     columns = []
     for index in sorted({*layout.kinds, *header.headings}):
         heading, is_time = header.headings.get(index, ""), layout.kinds.get(index) == "time"

@@ -2,10 +2,10 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ecgtf.records.formats import vocabulary
-from ecgtf.records.formats.numbers import clean, is_number, parse_number
+from ecgtf.records.formats.numbers import clean, parse_number
 from ecgtf.records.formats.text_layout import SPACES, Layout, is_empty, split
 from ecgtf.records.formats.vocabulary import fold, millivolts_per, seconds_per, voltage_unit, words
 
@@ -18,7 +18,7 @@ _RATE_KEY = (
 _INTERVAL_KEY = r"(?:delta[ _]?[xt]|sampl\w*[ _-]?(?:interval|period)|^\W*(?:interval|dt)\b)"
 _BETWEEN = r"(?:[ _]*[(\[]?(?:in )?(\w+)[)\]]?)??[\s,;:=|]+"  # perhaps with a unit: `Rate (kHz): 1`
 _NOT_THE_ECG = re.compile(r"filt|notch|pass|mains|line f|power|band|cut|netz|фильтр|滤波|\b(?:acc|gyro|ppg|resp|heart)")
-_MAX_LINE = 5000
+_MAX_LINE, _HEADING_LINES = 5000, 8
 _VALUE = r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
 
 
@@ -32,18 +32,34 @@ class Header:
 
 def read_header(lines: list[str], layout: Layout) -> Header:
     lines = [unicodedata.normalize("NFKC", line[:_MAX_LINE]) for line in lines if not is_empty(line)]
-    headings = dict(enumerate(_listed_columns(lines) or _headings(lines[-4:], layout)))
+    headings = dict(enumerate(_listed_columns(lines) or _headings(lines[-_HEADING_LINES:], layout)))
     if layout.labels:
         labelled = [index for index, kind in layout.kinds.items() if kind == "number"]
         headings = dict(zip(reversed(labelled), reversed(layout.labels), strict=False))
-    if layout.width == 1 and not vocabulary.is_known(headings.get(0, "")):
-        headings[0] = _stated_lead(lines) or headings.get(0, "")
+    only = min(layout.kinds)
+    if len(layout.kinds) == 1 and not vocabulary.is_known(headings.get(only, "")):
+        headings[only] = _stated_lead(lines) or headings.get(only, "")
     units = _stated_units(lines, layout)
     millivolts = {
         index: voltage_unit(headings.get(index, "")) or units.get(index) for index in {*layout.kinds, *headings}
     }
     plain = [fold(line).replace('"', "") for line in lines]
     return Header(headings, millivolts, _stated_rate(plain, layout), _loose_rate(plain, layout))
+
+
+def with_constant_columns(header: Header, rows: list[list[str]], decimal: str) -> Header:
+    """Add the rate and unit that some tables repeat in every row, under a heading such as `fs` or `unit`."""
+    for index in range(max(map(len, rows), default=0)):
+        heading = header.headings.get(index, "")
+        values = {clean(row[index]) for row in rows if index < len(row)} - {""}
+        if len(values) != 1:
+            continue
+        if re.fullmatch(_RATE_KEY + r"[ _(\[]*(?:hz)?[)\]]?", fold(heading)) and fold(heading) != "rate":
+            rate = parse_number(values.pop(), decimal) or 0.0
+            header = replace(header, fs=header.fs or _only([rate]))
+        elif fold(heading) in ("", "unit", "units") and (scale := millivolts_per(values.pop())):
+            header = replace(header, millivolts={key: own or scale for key, own in header.millivolts.items()})
+    return header
 
 
 def _listed_columns(lines: list[str]) -> list[str]:
@@ -60,7 +76,7 @@ def _listed_columns(lines: list[str]) -> list[str]:
 
 def _headings(lines: list[str], layout: Layout) -> list[str]:
     """The nearest row of names, joined with a row of units if one follows it."""
-    rows = [row for line in lines if (row := _as_row(line, layout))]
+    rows = [row for line in lines if (row := _as_row(line, layout)) and not _is_lead_pair(row)]
     units = rows.pop() if rows and _is_unit_row(rows[-1]) and len(rows) > 1 else []
     names = next((row for row in reversed(rows) if any(map(vocabulary.is_known, row))), rows[-1] if rows else [])
     return [f"{name} ({unit})" if unit else name for name, unit in zip(names, units + [""] * len(names), strict=False)]
@@ -82,11 +98,23 @@ def _as_row(line: str, layout: Layout) -> list[str]:
     fitting += [row for row in ways if len(row) >= min(needed, layout.width)]
     fitting += [row for row in ways[:1] if len(row) > 1 and any(map(vocabulary.names_ecg, row))]
     row = [clean(cell) for cell in fitting[0]] if fitting else []
-    return [] if any(cell and is_number(cell) for cell in row) and not any(map(vocabulary.is_known, row)) else row
+    is_pair = any(re.match(r"-?\d", cell) for cell in row) and not any(map(vocabulary.names_time, row))
+    if not is_pair and len(layout.kinds) == 1:  # the other cells pad the line, or head columns of text
+        own = "".join(row[needed - 1 : needed])
+        return row if own and (vocabulary.is_plain_heading(own) or _ends_in_unit(own)) else []
+    return [] if is_pair and (sum(map(bool, row)) <= 2 or not any(map(vocabulary.is_known, row))) else row
 
 
 def _ends_in_unit(line: str) -> bool:
     return voltage_unit(line) is not None and not vocabulary.names_other_signal(line)
+
+
+def _is_lead_pair(row: list[str]) -> bool:
+    """`Lead,Lead I` is a key and its value, not the headings of two leads."""
+    keys = {fold(cell) for cell in row}
+    return any(
+        len(parts := words(cell)) == 2 and fold(parts[0]) in keys and vocabulary.is_lead_name(parts[1]) for cell in row
+    )
 
 
 def _is_unit_row(row: list[str]) -> bool:
@@ -109,7 +137,7 @@ def _stated_units(lines: list[str], layout: Layout) -> dict[int, float]:
     """From a line whose value is just a unit, whatever its key: `Einheit,µV` or `Y_Unit_Label  Volts  Volts`."""
     found: list[dict[int, float]] = []
     for line in lines:
-        if re.search(r"(?i)range|gain|resolution|scale|offset|batter|name", line):
+        if re.search(r"(?i)range|gain|resolution|scale|offset|batter|\bname", line):
             continue
         cells = [clean(cell) for cell in re.split(r"[,;\t|:=]|(?i:(?<=unit)|(?<=units)) (?=\w)", line.lstrip("#% "))]
         units = {index: scale for index, cell in enumerate(cells) if (scale := millivolts_per(cell))}

@@ -56,6 +56,8 @@ def find_layout(lines: list[str]) -> Layout:
     rows = [layout.cells(line) for line in probe]
     kinds = _column_kinds(rows)
     if "number" not in kinds.values():
+        if all(re.search(r"(?i)\d ?[mµμu]?v\b", line) for line in probe):
+            raise ValueError("it has a unit beside each number. Move the unit to the column's heading: ECG (mV).")
         raise ValueError(NO_NUMBERS)
     numbers = [cell for row in rows for index, cell in enumerate(row) if kinds.get(index) == "number"]
     widths = Counter(map(len, rows))
@@ -170,7 +172,11 @@ def _find_start(lines: list[str], layout: Layout, rows: list[list[str]]) -> int:
 
     for position, number in enumerate(filled):
         following = filled[position + 1 : position + 6]
-        if is_data(number) and sum(map(is_data, following)) >= 0.8 * len(following):
+        if not is_data(number):
+            continue
+        # A year or an ID on a line of its own is followed by more words.
+        unfit = [lines[later] for later in following if not is_data(later)]
+        if len(unfit) <= len(following) / 5 and not any(re.match(r"\W*[^\W\d]{3}", line) for line in unfit):
             return number + _is_numbered_header(layout.cells(lines[number]), rows)
     raise ValueError(NO_NUMBERS)
 

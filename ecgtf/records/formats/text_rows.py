@@ -14,6 +14,7 @@ from ecgtf.records.formats.text_clock import WIDTH, parse_time, parse_times
 from ecgtf.records.formats.text_layout import COMMENT, SPACES, Layout, is_empty, split
 
 MISSING_RUN = 5  # this many empty rows together are a stretch of missing samples, and not spacing
+LEAD_OFF = re.compile(r"(?i)\W*leads?[ _-]?off\W*")
 MAX_EMPTY_RUN = 2_000_000
 MAX_DAMAGE = (40, 0.02)  # lines, and share of all lines: an error when both are passed
 
@@ -115,6 +116,8 @@ class RowParser:
             return "quoted" if line.strip() == '""' else "separators" if line.strip() else "empty", []
         if COMMENT.match(line):
             return "comment", []
+        if LEAD_OFF.fullmatch(line):
+            return "samples", [math.nan] * len(self.columns)
         cells = split(line, self.layout.separator)
         is_overlong = any(parse_number(cell) is not None for cell in cells[self.width :])
         cells += [""] * (self.width - len(cells))

@@ -30,13 +30,15 @@ _LEAD = re.compile(r"(?:ml|d)?(?:i|ii|iii)|av[rlf]|m?v[1-9]r?|mcl[1-6]?|cm[25]|c
 _ECG = re.compile(
     r"(?:ecg|ekg|экг|lead|ableitung|derivation|dérivation|derivación|отведение|心[电電][图図圖]?|심전도)\d{0,2}"
 )
-_NEUTRAL = re.compile(r"(?:ch|channel|kanal|canal|signal|value|voltage|amplitude|raw|filtered|clean|adc|a)\d{0,2}")
+_NEUTRAL = re.compile(
+    r"(?:ch|channel|kanal|canal|signal|value|voltage|amplitude|raw|filtered|clean|adc|a|[lr][al])\d{0,2}"
+)
 _TIME = re.compile(
     r"t|ts|times?|timestamps?|elapsed|clock|date|datetime|epoch|zeit|zeitstempel|temps|tiempo|tempo|tijd|czas|время|"
     r"时间|時間|시간|millis|micros|nanos|(?:milli|micro|nano)?sec(?:ond)?s?"
 )
 _OTHER = re.compile(
-    r"(?:hr|bpm|heart|heartrate|pulse|rr|ibi|hrv|markers?|events?|annotations?|labels?|class|status|state|quality|flags?|"
+    r"(?:hr|bpm|heartrate|pulse|rr|ibi|hrv|markers?|events?|annotations?|labels?|class|status|state|quality|flags?|"
     r"peaks?|rpeaks?|trigger|battery|rssi|impedance|loff|off|lo|acc|accel|acceleration|accelerometer|gyro|acc[xyz]|"
     r"eeg|emg|eog|eda|gsr|ppg|pleth|bvp|resp|respiration|flow|airflow|thorax|abdomen|snore|position|spo|sao|temp|"
     r"temperature|abp|bp|art|pap|cvp|fp|fpz|fz|cz|pz|oz|activity|nseq|counter|rate|fs|id|patient|subject|age)\d{0,2}"
