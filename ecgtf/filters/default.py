@@ -23,10 +23,12 @@ STEEPNESS = 16
 END_LEVEL = 0.7  # seconds
 NOISE_BLOCK = 0.25  # seconds
 NOISE_BANDS_FROM = 20.0  # Hz; in lower bands the ECG hides the noise
-WANDER_LEAK = 0.01  # noise variance in the 1 Hz band for each unit of the removed baseline's squared slope
+WANDER_LEAK = 0.02  # noise variance in the 1 Hz band for each unit of the removed baseline's squared slope
 PILOT_MARGIN, AVERAGE_MARGIN, DEPARTURE_MARGIN = 2.5, 2.0, 1.5  # times the noise variance, in the Wiener gains
 DEPARTURE_SPAN = 0.3  # seconds
-NOISE_TOLERANCE, WANDER_TOLERANCE = 30.0, 0.5
+NOISE_TOLERANCE, WANDER_TOLERANCE = 30.0, 0.2
+FAINT = 0.002  # noise of this variance, against the lead's, is halved
+FAINT_BANDS_FROM = 10.0  # Hz
 FLOOR = 1e-12
 
 
@@ -80,7 +82,11 @@ def _suppress_noise(lead: Array, wander: Array, fs: float) -> np.ndarray:
     expected = _wiener(analyse(padded(average), levels), AVERAGE_MARGIN * noise * padded(share), fs / centres)
     all_noise = noise + leak * np.float32(centres.clip(1) ** -3)[:, None]
     spans = np.maximum(fs / centres, DEPARTURE_SPAN * fs)
-    return synthesise(expected + _wiener(bands - expected, DEPARTURE_MARGIN * all_noise, spans))[inner]
+    cleaned = expected + _wiener(bands - expected, DEPARTURE_MARGIN * all_noise, spans)
+    # Faint noise is only thinned, so that a lead that is already clean changes little.
+    upper = slice(np.count_nonzero(centres > FAINT_BANDS_FROM))
+    cleaned[upper] += (bands[upper] - cleaned[upper]) * (FAINT / (FAINT + noise.sum(axis=0)))
+    return synthesise(cleaned)[inner]
 
 
 def _noise_variance(bands: np.ndarray, centres: Array, fs: float) -> np.ndarray:

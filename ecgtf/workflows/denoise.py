@@ -1,0 +1,110 @@
+"""`ecgtf denoise`: clean a recording, and draw it before and after."""
+
+import argparse
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecgtf.evaluation.denoise_plots import before_and_after
+from ecgtf.files import atomic_path, write_csv
+from ecgtf.filters import DENOISERS, denoise, denoiser_options, quality
+from ecgtf.records import Record, read_record
+from ecgtf.records.wfdb_io import record_stem, write_wfdb
+from ecgtf.workflows.options import add_record_options
+
+PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+WFDB_SUFFIXES = (".hea", ".dat")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", help="a recording; all its leads are cleaned, or --lead")
+    parser.add_argument("--method", default="default", choices=DENOISERS, metavar="NAME", help=", ".join(DENOISERS))
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="OPTION=VALUE", help="an option of the method, such as cutoff=40"
+    )
+    parser.add_argument("--out", type=Path, metavar="FILE", help=".csv, or .hea for WFDB (default: NAME_clean.csv)")
+    parser.add_argument("--plot", type=Path, metavar="FILE", help=".png, .svg or .pdf (default: --out with .png)")
+    parser.add_argument("--start", type=float, default=0.0, help="where the plot starts, in seconds (default: 0)")
+    parser.add_argument("--duration", type=float, default=10.0, help="seconds in the plot (default: 10)")
+    parser.add_argument("--truth", type=Path, metavar="FILE", help="the same recording without noise, to score against")
+    add_record_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    options = _options(args.method, args.set)
+    record = read_record(args.file, fs=args.fs, unit=args.unit, lead=args.lead)
+    out = args.out or Path(f"{record.name}_clean.csv")
+    plot = args.plot or out.with_suffix(".png")
+    _check_outputs(out, plot, [path for path in (args.file, args.truth) if path])
+    cleaned = replace(record, signal=denoise(record.signal, record.fs, args.method, **options))
+    scores = _scores(read_record(args.truth, args.fs, args.unit, args.lead), record, cleaned) if args.truth else None
+    figure = before_and_after(record, cleaned, args.method, args.start, args.duration)
+
+    if out.suffix == ".csv":
+        write_csv(_table(cleaned), out)
+    else:
+        write_wfdb(cleaned, out, comments=[f"ecgtf denoise, method {args.method} {json.dumps(options)}"])
+    with atomic_path(plot) as temporary:
+        figure.savefig(temporary, dpi=120)
+    print(f"Cleaned {record.duration:g} s of {', '.join(record.leads)} at {record.fs:g} Hz with {args.method}.")
+    if scores is not None:
+        print(scores.to_string(index=False, float_format="{:.4g}".format))
+    print(f"Wrote {out} and {plot}")
+    return 0
+
+
+def _options(method: str, settings: list[str]) -> dict[str, Any]:
+    known, options = [name for name in denoiser_options(method) if name != "reference"], {}
+    for setting in settings:
+        name, equals, text = setting.partition("=")
+        if not equals or name not in known:
+            raise ValueError(f"--set takes OPTION=VALUE, not {setting!r}. {method}'s options are {', '.join(known)}.")
+        try:
+            options[name] = json.loads(text)
+        except ValueError:
+            options[name] = float(text) if text.replace(".", "", 1).isdecimal() else text
+    return options
+
+
+def _check_outputs(out: Path, plot: Path, inputs: list[Path]) -> None:
+    if out.suffix not in (".csv", *WFDB_SUFFIXES):
+        raise ValueError(f"--out must end in .csv, or in .hea for a WFDB record, not {out.name!r}.")
+    if plot.suffix not in PLOT_SUFFIXES:
+        raise ValueError(f"--plot must end in one of {', '.join(PLOT_SUFFIXES)}, not {plot.name!r}.")
+
+    def files(path: Path) -> list[Path]:
+        return [path, *(Path(f"{record_stem(path)}{suffix}") for suffix in WFDB_SUFFIXES)]
+
+    read = [file for path in inputs for file in files(path.expanduser()) if file.is_file()]
+    for written in (plot, *([out] if out.suffix == ".csv" else files(out))):
+        if written.exists() and any(written.samefile(file) for file in read):
+            raise ValueError(f"{written} is an input, and would be lost. Give another name with --out or --plot.")
+
+
+def _table(record: Record) -> pd.DataFrame:
+    time = np.arange(record.signal.shape[1]) / record.fs
+    columns = ["time (s)", *(f"{lead} ({record.unit})" for lead in record.leads)]
+    return pd.DataFrame(np.column_stack([time.round(7), record.signal.T.round(6)]), columns=columns)
+
+
+def _scores(truth: Record, noisy: Record, cleaned: Record) -> pd.DataFrame:
+    def describe(record: Record) -> str:
+        return f"{len(record.leads)} × {record.signal.shape[1]} samples in {record.unit} at {record.fs:.5g} Hz"
+
+    if describe(truth) != describe(noisy):
+        raise ValueError(f"--truth must match the recording, but holds {describe(truth)} against {describe(noisy)}.")
+    # A recorder's offset is neither signal nor noise.
+    clean, before, after = (r.signal - np.nanmean(r.signal, axis=1, keepdims=True) for r in (truth, noisy, cleaned))
+    return pd.DataFrame(
+        {
+            "lead": noisy.leads,
+            "SNR gain (dB)": quality.snr_gain(clean, before, after),
+            f"MSE ({noisy.unit}²)": quality.mse(clean, after),
+            "PRD (%)": quality.prd(clean, after),
+            "PSNR (dB)": quality.psnr(clean, after),
+        }
+    )
