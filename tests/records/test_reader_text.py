@@ -90,6 +90,7 @@ IN_MILLIVOLTS = {
     + "Top=\t10\t2\nBottom=\t0\t0\n"
     + rows("{t}\t{n}\t{uv}"),
     "watch, with trailing commas": re.sub(r"(?m)(000)$", r"\1,", WATCH),
+    "watch, with remarks": WATCH.replace("\n", ",checked\n").replace("\n,checked", "\n"),
     "unit after a space": "fs: 250\n" + rows("{uv} uV"),
     "one long row": "fs: 250\nECG (mV)," + ",".join(map(str, MV)),
 }

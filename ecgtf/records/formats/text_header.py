@@ -99,9 +99,9 @@ def _as_row(line: str, layout: Layout) -> list[str]:
     fitting += [row for row in ways[:1] if len(row) > 1 and any(map(vocabulary.names_ecg, row))]
     row = [clean(cell) for cell in fitting[0]] if fitting else []
     is_pair = any(re.match(r"-?\d", cell) for cell in row) and not any(map(vocabulary.names_time, row))
-    if not is_pair and len(layout.kinds) == 1:  # the other cells pad the line, or head columns of text
+    if len(layout.kinds) == 1:  # the other cells pad the line, or head columns of text
         own = "".join(row[needed - 1 : needed])
-        return row if own and (vocabulary.is_plain_heading(own) or _ends_in_unit(own)) else []
+        return row if own and not is_pair and (vocabulary.is_plain_heading(own) or _ends_in_unit(own)) else []
     return [] if is_pair and (sum(map(bool, row)) <= 2 or not any(map(vocabulary.is_known, row))) else row
 
 
