@@ -52,7 +52,6 @@ TUNING = (
     223,
     230,
 )
-THESIS_SETTINGS = {"rule": "modified_level_dependent", "function": "garrote", "distribution": "normal"}
 METHODS = (*DENOISERS, "gsmd", "neurokit2")
 
 
@@ -155,7 +154,7 @@ def thesis(args: argparse.Namespace) -> pd.DataFrame:
     source = denoise(read_wfdb(data_dir() / "mitdb" / "100").lead("V5")[:1536], FS, "highpass", order=10)
     cases, rows = list(trials(args, ["white"], [10])), []
     for n in range(4):
-        method = partial(denoise, fs=FS, method="dtcwt", n=n, **THESIS_SETTINGS)
+        method = partial(denoise, fs=FS, method="dtcwt", rule="modified_level_dependent", function="garrote", n=n)
         true_gain = np.mean([quality.snr_gain(clean, noisy, method(noisy)) for _, clean, noisy in cases])
         rows.append(
             {"n": n, "output against input, dB": quality.snr(source, method(source)), "true gain, dB": true_gain}

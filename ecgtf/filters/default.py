@@ -80,7 +80,7 @@ def _suppress_noise(lead: Array, wander: Array, fs: float) -> np.ndarray:
     average, share = average_similar(lead.astype(np.float32), pilot, tolerance[inner], fs)
 
     expected = _wiener(analyse(padded(average), levels), AVERAGE_MARGIN * noise * padded(share), fs / centres)
-    all_noise = noise + leak * np.float32(centres.clip(1) ** -3)[:, None]
+    all_noise = noise + leak * (centres.clip(1) ** -3).astype(np.float32)[:, None]
     spans = np.maximum(fs / centres, DEPARTURE_SPAN * fs)
     cleaned = expected + _wiener(bands - expected, DEPARTURE_MARGIN * all_noise, spans)
     # Faint noise is only thinned, so that a lead that is already clean changes little.
@@ -91,12 +91,12 @@ def _suppress_noise(lead: Array, wander: Array, fs: float) -> np.ndarray:
 
 def _noise_variance(bands: np.ndarray, centres: Array, fs: float) -> np.ndarray:
     """Running medians in the upper bands, continued downwards as white noise from the quieter of the last two."""
-    measured = max(np.count_nonzero(centres > NOISE_BANDS_FROM), 1)
+    measured = max(int((centres > NOISE_BANDS_FROM).sum()), 1)
     length, block = bands.shape[1], max(round(NOISE_BLOCK * fs), 1)
     moduli = np.abs(bands[:measured, : length - length % block]).reshape(measured, -1, block)
     medians = np.sort(moduli)[..., block // 2]
     medians = ndimage.uniform_filter1d(ndimage.median_filter(medians, (1, 3)), 3)
-    band_shares = np.float32(0.5 ** np.minimum(np.arange(1, len(bands) + 1), len(bands) - 1))[:, None]
+    band_shares = 0.5 ** np.arange(1, len(bands) + 1, dtype=np.float32).clip(1, len(bands) - 1)[:, None]
     as_white = (DISTRIBUTIONS["gaussian"] * medians) ** 2 / band_shares[:measured]
     lower = np.tile(as_white[-2:].min(axis=0), (len(bands) - measured, 1))
     variance = np.repeat(np.vstack([as_white, lower]) * band_shares, block, axis=1)

@@ -90,9 +90,7 @@ def _as_samples(subject: str, x: ArrayLike) -> Array:
     try:
         if np.iscomplexobj(x):
             raise TypeError("it is complex")
-        samples = (
-            x.astype(np.float64).filled(np.nan) if isinstance(x, np.ma.MaskedArray) else np.array(x, dtype=np.float64)
-        )
+        samples = np.ma.filled(np.ma.array(x, dtype=np.float64, copy=True), np.nan)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{subject} must be an array of real numbers: {error}") from error
     if samples.ndim == 0:

@@ -63,7 +63,7 @@ class NoiseMixer:
         if kind is None:
             kind = self.kinds[rng.integers(len(self.kinds))]
         noise = self.draw(kind, signal.size, rng)
-        noisy = signal.astype(np.float32 if signal.dtype == np.float32 else np.float64)
+        noisy: NDArray[np.floating] = signal.astype(np.float32 if signal.dtype == np.float32 else np.float64)
         present = np.isfinite(noisy)
         spread = noise[present].std() if present.any() else 0.0
         if spread > 0:

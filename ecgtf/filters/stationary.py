@@ -7,7 +7,7 @@ records at eight levels.
 import numpy as np
 import pywt
 
-_LOW, _HIGH = (np.float32(taps) / np.float32(np.sqrt(2)) for taps in pywt.Wavelet("db2").filter_bank[:2])
+_LOW, _HIGH = ((np.array(taps) / np.sqrt(2)).astype(np.float32) for taps in pywt.Wavelet("db2").filter_bank[:2])
 # The taps that carry most of each filter's energy: centring there keeps a QRS complex at its time in every band.
 _LOW_CENTRE, _HIGH_CENTRE = 2, 1
 

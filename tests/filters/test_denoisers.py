@@ -36,8 +36,10 @@ def test_keeps_the_beats_without_delay(method, fs):
     assert np.array_equal(x, untouched)
     assert not np.allclose(x, y)
     assert np.corrcoef(x, y)[0, 1] > 0.5
-    clean = simulate("normal", 10, fs, 0)[0]
-    assert correlate(y - y.mean(), clean - clean.mean()).argmax() == len(x) - 1
+    lags = np.arange(-round(fs / 100), round(fs / 100) + 1)
+    curvature, slope, _ = np.polyfit(lags, correlate(y - y.mean(), x - x.mean())[len(x) - 1 + lags], 2)
+    assert curvature < 0
+    assert abs(slope / (2 * curvature)) < 0.25
 
 
 @every_method
