@@ -12,7 +12,7 @@ _REACH_S = 0.18
 # The bottom of an S wave is the broadest of them.
 _ONSET_QUIET_S, _OFFSET_QUIET_S = 0.016, 0.028
 _ONSET_SLOPE, _OFFSET_SLOPE = 0.05, 0.06
-_NOISE_MARGIN = 5.0
+_NOISE_MARGIN = 6.5
 _SMALLEST_DIP = 0.02
 
 

@@ -91,6 +91,7 @@ def _own_row(run: Run, figure: str) -> dict[str, Any]:
         "low": low,
         "high": high,
         "paired_windows": 0,
+        "paired_patients": 0,
         **dict.fromkeys(_PAIRED_COLUMNS),
     }
 
@@ -123,6 +124,7 @@ def _differences(first: pd.DataFrame, second: pd.DataFrame, classes: list[str], 
     return {
         figure: {
             "paired_windows": len(first),
+            "paired_patients": len(before),
             **dict(zip(_PAIRED_COLUMNS, [float(new[figure] - old[figure]), *(bounds or (None, None))], strict=True)),
         }
         for figure, bounds in paired_intervals(before, after, seed).items()

@@ -10,6 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ecgtf.evaluation import wording
+from ecgtf.evaluation.audit import FEW_PATIENTS
 from ecgtf.evaluation.tally import HEADLINE_TITLES
 
 _CLASS_COLUMNS = {"sensitivity": "Sens.", "specificity": "Spec.", "precision": "Prec.", "f1": "F1"}
@@ -19,7 +20,7 @@ def print_metrics(metrics: dict[str, Any]) -> None:
     """Print metrics.json's headline and per-class figures, with the protocol, notes and warnings."""
     console = Console()
     names = [str(metrics[key]) for key in ("experiment", "task", "model") if metrics.get(key)]
-    console.print(Text("\n" + " / ".join(names), style="bold"))
+    console.print(Text("\n" + (" / ".join(names) or "Test results"), style="bold"))
     if metrics.get("synthetic"):
         console.print(Text(wording.SYNTHETIC, style="bold yellow"))
     if protocol := metrics.get("protocol"):
@@ -55,6 +56,8 @@ def _comparison_row(number: int, row: dict[Any, Any]) -> list[str]:
         return [*own, "", "", "baseline" if number == 1 else "not paired"]
     low, high = row["difference_low"], row["difference_high"]
     verdict = "better" if low > 0 else "worse" if high < 0 else "unclear"
+    if row["paired_patients"] < FEW_PATIENTS:
+        verdict = "too few patients"
     return [*own, wording.figure(row["difference"], "+"), wording.interval([low, high], "+"), verdict]
 
 

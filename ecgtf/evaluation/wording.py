@@ -16,6 +16,7 @@ CLASS_TITLES = {
 }
 _PROTOCOLS = {
     "inter_patient": "Split by patient, to estimate the score on a new patient.",
+    "inter_database": "Each database in turn is the test side, to estimate the score on a new recorder.",
     "intra_patient": "Split by window, so a patient can be on both sides. Expect less on a new patient.",
     "paper": "Labels and split as published, for comparison with the paper. Not an estimate for a new patient.",
 }

@@ -39,6 +39,12 @@ def test_pairs_windows_whatever_their_order(make_predictions, save, compare):
     assert "Note" not in text
 
 
+def test_no_verdict_on_a_few_patients(make_predictions, save, compare):
+    _, text = compare(*(save(f"skill{skill}", make_predictions(patients=3, skill=skill)) for skill in (0, 3)))
+    assert "too few patients" in text
+    assert "better" not in text
+
+
 def test_different_windows_are_paired_on_those_shared(make_predictions, save, compare):
     first, second = make_predictions(), make_predictions(seed=1)
     table, text = compare(save("a", first[:400]), save("b", second[300:], protocol="paper"))
