@@ -31,5 +31,6 @@ def build_classical(name: str, fs: float, seed: int, **options: Any) -> Classica
     if unknown := options.keys() - known:
         raise ValueError(f"{name} has no option {', '.join(sorted(unknown))}. Choose from {', '.join(sorted(known))}.")
     features = recipe.features(fs, **{key: options.pop(key) for key in of_features & options.keys()})
-    options = {"classifier": recipe.classifier, "components": recipe.components} | options
+    options.setdefault("classifier", recipe.classifier)
+    options.setdefault("components", recipe.components)
     return ClassicalModel(features, seed, **options)
