@@ -41,6 +41,8 @@ class ClipMaker:
     def draw(self) -> Clip:
         rng = self.rng
         seconds = rng.choice([rng.uniform(2, 10), 10, 30, 40])
+        if rng.random() < 0.05:
+            return self._beatless(seconds)
         clip = self._made_up(seconds) if rng.random() < 0.22 else self._recorded(seconds)
         size = np.nanmax(np.abs(self._around_beats(clip)), axis=1, initial=0)
         size = max(float(np.median(size)), 0.02) if len(size) else 1.0
@@ -95,6 +97,8 @@ class ClipMaker:
         beats = np.cumsum(np.maximum(intervals, min(usual, 0.26))) - rng.uniform(1, 2) * usual
         clip = Clip(np.zeros(round(seconds * 250)), 250.0, beats[beats < seconds + 1])
         scale, width = min(usual, 1.2) ** 0.5, rng.uniform(0.005, 0.02) * min(usual / 0.5, 1.1)
+        width = width if rng.random() < 0.88 else rng.uniform(0.002, 0.005)
+        completeness = rng.choice([0, 0.7, 1], p=[0.15, 0.25, 0.6])
         ectopic = rng.random(len(clip.beats)) < rng.choice([0, 0, 0.15]) * (usual > 0.5)
         normal = clip.beats[~ectopic]
         for delay, sigma, height in (
@@ -104,7 +108,8 @@ class ClipMaker:
             (2.5 * width, width * rng.uniform(0.8, 1.5), -(rng.uniform(0, 1.2) ** 2)),
             (rng.uniform(0.22, 0.36) * scale, rng.uniform(0.035, 0.07) * scale, rng.normal(0.3, 0.5)),
         ):
-            self._add_waves(clip, normal + delay, sigma, height)
+            if delay == 0 or rng.random() < completeness:
+                self._add_waves(clip, normal + delay, sigma, height)
         height = rng.choice([-1, 1]) * rng.uniform(0.6, 2.5)
         self._add_waves(clip, clip.beats[ectopic], rng.uniform(0.018, 0.035), height)
         self._add_waves(clip, clip.beats[ectopic] + 0.26, 0.06, -0.4 * height)
@@ -112,6 +117,18 @@ class ClipMaker:
             phase = np.cumsum(rng.uniform(4, 8) + rng.normal(0, 8, len(clip.x))) / clip.fs
             clip.x += rng.uniform(0, 0.15) * signal.sawtooth(2 * np.pi * phase, 0.7)
         clip.x += rng.choice([0, 0.003, 0.02, 0.05]) * rng.normal(size=len(clip.x))
+        return clip
+
+    def _beatless(self, seconds: float) -> Clip:
+        """Return noise, a sine or both, sometimes in a few steps of a converter."""
+        rng, fs = self.rng, float(self.rng.choice([50, 64, 100, 128, 250, 360]))
+        clip = Clip(np.zeros(round(seconds * fs)), fs, np.empty(0), weight=0.5)
+        hertz = rng.choice([50, 60, np.exp(rng.uniform(-2, 0.8)), rng.uniform(7, 40)], p=[0.15, 0.15, 0.5, 0.2])
+        sine = np.sin(2 * np.pi * hertz * np.arange(len(clip.x)) / fs + rng.uniform(0, 7))
+        white = rng.normal(size=len(sine))
+        clip.x = [white, white.cumsum() / 10, sine, sine + white * np.exp(rng.uniform(-7, 0))][rng.integers(4)]
+        if rng.random() < 0.3:
+            clip.x = np.round(clip.x * np.exp(rng.uniform(-0.7, 5)))
         return clip
 
     def _around_beats(self, clip: Clip) -> np.ndarray:

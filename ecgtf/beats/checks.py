@@ -33,7 +33,5 @@ def as_lead(x: ArrayLike) -> Signal:
 def as_rate(fs: float) -> float:
     """Return the sampling rate, if a QRS complex can be seen at it."""
     if not isinstance(fs, Real) or not math.isfinite(fs) or fs < LOWEST_RATE:
-        raise ValueError(
-            f"fs must be the sampling rate in hertz, at least {LOWEST_RATE:g}, but it is {fs!r}."
-        )
+        raise ValueError(f"fs must be the sampling rate in hertz, at least {LOWEST_RATE:g}, but it is {fs!r}.")
     return float(fs)

@@ -3,6 +3,7 @@
 from typing import Literal
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage, signal
 
 from ecgtf.beats.checks import Indices, Signal
@@ -22,7 +23,12 @@ ROUNDING = 1e-5
 _SLOPE_BAND = signal.butter(2, (5, 20), "bandpass", fs=RATE, output="sos")
 
 
-def local_level(envelope: Signal) -> Signal:
+def slope_of(lead: Signal) -> Signal:
+    """Return the size of the lead's slope in the QRS band."""
+    return np.abs(np.gradient(signal.sosfiltfilt(_SLOPE_BAND, lead)))
+
+
+def local_level(envelope: Signal, slope: Signal) -> Signal:
     """Return the height of a typical complex at each sample: the median of nearby 2 s maxima.
 
     Stretches that hold only faint noise, as in asystole, take the level of the rest of the block.
@@ -33,18 +39,19 @@ def local_level(envelope: Signal) -> Signal:
     alive = maxima > ROUNDING * np.quantile(maxima, 0.9)
     if not alive.any():
         return np.full(len(envelope), np.inf)
-    means = np.add.reduceat(envelope, starts) / np.diff(starts, append=len(envelope))
-    faint = (maxima < QUIET * np.quantile(maxima[alive], 0.75)) & (maxima < NOISE_CONTRAST * means)
-    alive &= ~faint
-    levels = ndimage.median_filter(maxima[alive], SPANS_AROUND, mode="mirror")
-    return np.interp(np.arange(len(envelope)), starts[alive] + SPAN / 2, levels)
+    means = np.add.reduceat(slope, starts) / np.diff(starts, append=len(slope))
+    featureless = np.maximum.reduceat(slope, starts) < NOISE_CONTRAST * means
+    alive &= ~(featureless & (maxima < QUIET * np.quantile(maxima[alive], 0.75)))
+    width = min(SPANS_AROUND, alive.sum())
+    levels = np.sort(sliding_window_view(maxima[alive], width))[:, (width - 1) // 2]
+    middles = starts[alive][width // 2 :][: len(levels)] + SPAN / 2
+    return np.interp(np.arange(len(envelope)), middles, levels)
 
 
-def steepness(x: Signal, at: Indices) -> Signal:
+def steepness(slope: Signal, at: Indices) -> Signal:
     """Return the steepest slope within 60 ms of each position."""
-    slope = np.abs(np.gradient(signal.sosfiltfilt(_SLOPE_BAND, x)))
     reach = round(0.06 * RATE)
-    return slope[np.clip(at[:, None] + np.arange(-reach, reach + 1), 0, len(x) - 1)].max(axis=1)
+    return slope[np.clip(at[:, None] + np.arange(-reach, reach + 1), 0, len(slope) - 1)].max(axis=1)
 
 
 def decide(
@@ -70,9 +77,10 @@ def decide(
         marked = np.zeros_like(envelope)
         marked[candidates] = envelope[candidates]
     at = signal.find_peaks(marked, distance=round(refractory * RATE))[0]
-    reference = local_level(envelope)[at] if level == "local" else envelope.max()
+    slopes = slope_of(x)
+    reference = local_level(envelope, slopes)[at] if level == "local" else envelope.max()
     height = envelope[at] / (threshold * reference)
-    slope = steepness(x, at)
+    slope = steepness(slopes, at)
 
     tall = np.flatnonzero(height >= 1)
     beats = tall[~(_is_wave(at, slope, tall, np.roll(tall, 1)) | _is_wave(at, slope, tall, np.roll(tall, -1)))]

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import ndimage, signal
 
 from ecgtf.beats.checks import Indices, Signal
-from ecgtf.beats.decision import LATE, T_WAVE, local_level, steepness
+from ecgtf.beats.decision import LATE, T_WAVE, local_level, slope_of, steepness
 from ecgtf.beats.pipeline import RATE, run_detector
 from ecgtf.filters.centred import convolve_centred
 
@@ -56,10 +56,12 @@ def _find(lead: Signal) -> Indices:
     at = signal.find_peaks(integrated, distance=REFRACTORY)[0]
     waves = (integrated, ndimage.maximum_filter1d(np.abs(band), INTEGRATION))
     heights = np.column_stack([wave[at] for wave in waves]).tolist()
-    level = np.column_stack([local_level(np.sqrt(np.abs(integrated)))[at] ** 2, local_level(np.abs(band))[at]])
+    slope = slope_of(lead)
+    energy_level = local_level(np.sqrt(np.abs(integrated)), slope)[at] ** 2
+    level = np.column_stack([energy_level, local_level(np.abs(band), slope)[at]])
     if not len(at) or not np.isfinite(level).all():
         return np.empty(0, dtype=np.int64)
-    return at[_choose(at.tolist(), heights, level.tolist(), steepness(lead, at).tolist())]
+    return at[_choose(at.tolist(), heights, level.tolist(), steepness(slope, at).tolist())]
 
 
 def _choose(at: list[int], heights: list[list[float]], local: list[list[float]], slope: list[float]) -> list[int]:

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from scipy import signal
 
 from ecgtf.beats.checks import Indices, Signal
-from ecgtf.beats.decision import decide, local_level
+from ecgtf.beats.decision import decide, local_level, slope_of
 from ecgtf.beats.pcwa_wavelets import WAVELETS, Wavelet, response
 from ecgtf.beats.pipeline import RATE, run_detector
 
@@ -30,10 +30,10 @@ def detect(x: ArrayLike, fs: float, wavelet: Wavelet = "ricker", spots: int = 1,
         raise ValueError(f"spots must be a whole number from 1 to 8, not {spots!r}.")
 
     def find(lead: Signal) -> Indices:
-        maxima, envelope = [], np.zeros(len(lead))
+        maxima, envelope, slope = [], np.zeros(len(lead)), slope_of(lead)
         for scale in SCALES_S:
             row = response(lead, scale, wavelet, spots)
-            at = signal.find_peaks(row, height=threshold * local_level(row))[0]
+            at = signal.find_peaks(row, height=threshold * local_level(row, slope))[0]
             maxima.append(np.column_stack([at, np.full(len(at), scale * RATE), row[at]]))
             np.maximum(envelope, row, out=envelope)
         centres = cluster(np.concatenate(maxima), spots, LINKED_SHARE * len(SCALES_S))

@@ -19,6 +19,7 @@ SHORTEST_S = 0.25
 SHORTEST_RR_S = 0.15
 LONG_GAP_S = 0.1
 FLAT_S = 2.0
+TURN_S = 0.2
 
 
 def run_detector(x: ArrayLike, fs: float, find: Callable[[Signal], Indices]) -> Indices:
@@ -53,7 +54,11 @@ def _detect_block(x: Signal, fs: float, find: Callable[[Signal], Indices]) -> In
         padded = signal.resample_poly(padded, up, down, window=taps, padtype="edge")
     centres = np.round(find(padded) * down / up).astype(np.int64) - padding
     peaks = place(lead, fs, centres[(centres >= 0) & (centres < len(lead))])
-    return peaks[~dead[peaks] & (peaks > 0) & (peaks < len(lead) - 1)]
+    # A complex rises and falls, which a step or a ramp does not.
+    reach = round(TURN_S * fs)
+    moves = np.diff(lead[np.clip(peaks[:, None] + np.arange(-reach, reach + 1), 0, len(lead) - 1)])
+    turns = (moves > 0).any(axis=1) & (moves < 0).any(axis=1)
+    return peaks[turns & ~dead[peaks] & (peaks > 0) & (peaks < len(lead) - 1)]
 
 
 def _bridge(x: Signal, present: NDArray[np.bool_], fs: float) -> tuple[Signal, NDArray[np.bool_]]:

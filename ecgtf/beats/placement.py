@@ -10,7 +10,7 @@ SMOOTHING_S = 0.008
 BASELINE_S = 0.12
 POLARITY_MEMORY = 0.8
 POLARITY_WEIGHT = 0.3
-FIRST_LOBE_WEIGHT = 1.25
+FIRST_LOBE_WEIGHT = 1.7
 
 
 @njit(cache=True)
@@ -35,7 +35,8 @@ def locate(x: Signal, fs: float, centre: int, polarity: float) -> tuple[int, flo
 
     before, after = x[max(centre - flank, 0)], x[min(centre + flank, last)]
     onset = x[max(centre - reach, 0)]
-    baseline = ((before + onset + after) / 3 - x[centre]) * (half + 1) ** 2
+    median = max(min(before, onset), min(max(before, onset), after))
+    baseline = (median - x[centre]) * (half + 1) ** 2
     up, down = max(top - baseline, 0.0), max(baseline - bottom, 0.0)
     if top_at < bottom_at:
         up *= FIRST_LOBE_WEIGHT

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from scipy import ndimage, signal
 
 from ecgtf.beats.checks import Indices, Signal
-from ecgtf.beats.decision import decide, local_level
+from ecgtf.beats.decision import decide, local_level, slope_of
 from ecgtf.beats.pipeline import RATE, run_detector
 
 FIRST_ORDER_HZ = np.geomspace(10, 32, 6)
@@ -29,7 +29,8 @@ def detect(x: ArrayLike, fs: float, scales: int = 3, threshold: float = 0.3) -> 
 
     def find(lead: Signal) -> Indices:
         first = [_modulus(lead, hertz) for hertz in FIRST_ORDER_HZ]
-        strongest = sorted(first, key=lambda modulus: np.median(local_level(modulus)[::AVERAGING]))[-scales:]
+        slope = slope_of(lead)
+        strongest = sorted(first, key=lambda modulus: np.median(local_level(modulus, slope)[::AVERAGING]))[-scales:]
         second = [_modulus(modulus, hertz) for modulus in strongest for hertz in SECOND_ORDER_HZ]
         envelope = ndimage.uniform_filter1d(np.sum(strongest + second, axis=0), AVERAGING)
         return decide(lead, envelope, threshold, refractory=0.25)

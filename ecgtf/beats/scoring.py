@@ -21,9 +21,7 @@ class Score:
     false: int = 0
 
     def __add__(self, other: "Score") -> "Score":
-        return Score(
-            self.matched + other.matched, self.missed + other.missed, self.false + other.false
-        )
+        return Score(self.matched + other.matched, self.missed + other.missed, self.false + other.false)
 
     @property
     def sensitivity(self) -> float:
@@ -118,8 +116,7 @@ def _best_pairs(
         for unused, (count, distance, chain) in states.items():
             free = max(unused, first[i])
             moves = [(free, (count, distance, chain))] + [
-                (j + 1, (count - 1, distance + abs(found[j] - truth[i]), ((i, j), chain)))
-                for j in range(free, stop[i])
+                (j + 1, (count - 1, distance + abs(found[j] - truth[i]), ((i, j), chain))) for j in range(free, stop[i])
             ]
             for key, state in moves:
                 if key not in following or state[:2] < following[key][:2]:

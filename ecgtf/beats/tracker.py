@@ -32,6 +32,7 @@ NEIGHBOURS = 5  # a candidate is the highest within this many samples
 REFRACTORY = 21
 SHORTEST_RR_S = 0.12
 NEGLIGIBLE = 0.06  # of recent beats, and of the recent maxima
+PROMINENCE = 1.25  # a steady tone, such as mains, has a level envelope
 ROUNDING = 1e-6
 TRACE = EVIDENCE + 2  # a traced candidate: its evidence, time in seconds and log-odds
 
@@ -84,6 +85,8 @@ def track(state: np.ndarray, rows: Signal, start: int, stop: int, network: Netwo
             or height <= TINY + ROUNDING * abs(slope[at])
             or height < highest(envelope, at - NEIGHBOURS, at + NEIGHBOURS + 1)
         ):
+            continue
+        if height < PROMINENCE * min(envelope[at - 16 : at].min(), envelope[at : at + 17].min()):
             continue
         usual = min(memory["level"][MID], memory["top"])
         if memory["beats"] and memory["spans"] and height < NEGLIGIBLE * math.exp(usual):

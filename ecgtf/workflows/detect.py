@@ -1,0 +1,190 @@
+"""`ecgtf detect`: R peaks, waves and HRV of a recording or a database, scored where it has reference beats."""
+
+import argparse
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecgtf.beats import DETECTORS, detect_rpeaks
+from ecgtf.beats.checks import Indices, Signal
+from ecgtf.beats.scoring import EC57_START_S, Score, compare_beats
+from ecgtf.beats.summary import BeatSummary, score_figures, summarise
+from ecgtf.files import atomic_path, data_dir, write_csv
+from ecgtf.records import Record, read_record
+from ecgtf.records.annotations import Annotations
+from ecgtf.records.catalogue import DATABASES, present_records
+from ecgtf.records.wfdb_io import read_annotations, record_stem, write_annotations
+from ecgtf.workflows.options import add_record_options, read_lead
+
+PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+_COLUMNS = {"beats": "beats", "heart_rate_bpm": "bpm", "missed": "missed", "false": "false", "f1": "F1 (%)"}
+
+
+@dataclass(frozen=True, eq=False)
+class _Result:
+    summary: BeatSummary
+    score: Score | None = None
+    errors: tuple[Indices, Indices] | None = None
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("source", metavar="FILE_OR_DATABASE", help="a recording, a database such as mitdb, or a folder of WFDB records")
+    add("--method", default="default", choices=DETECTORS, metavar="NAME", help=", ".join(DETECTORS))
+    add(
+        "--out", type=Path, help=".csv, or .qrs for WFDB annotations (default: NAME_beats.csv); a folder for a database"
+    )
+    add("--format", choices=("csv", "qrs"), default="csv", help="the kind of file, where --out does not say")
+    add("--plot", type=Path, metavar="FILE", help=".png, .svg or .pdf, for one recording (default: --out with .png)")
+    add("--start", type=float, default=0.0, help="where the plot starts, in seconds (default: 0)")
+    add("--duration", type=float, default=10.0, help="seconds in the plot (default: 10)")
+    add(
+        "--max-change", type=float, metavar="FRACTION", help="leave intervals this far from their neighbours out of HRV"
+    )
+    add("--reference", metavar="SUFFIX", help="the annotation file to score against (default: atr, if there is one)")
+    add("--tolerance", type=float, default=0.15, help="seconds within which a beat matches (default: 0.15)")
+    add("--ec57", action="store_true", help="score from the fifth minute on, as ANSI/AAMI EC57 does")
+    add_record_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    path = Path(args.source).expanduser()
+    if args.source in DATABASES and not path.is_file():
+        folder, names = data_dir() / args.source, present_records(args.source, data_dir())
+        if not names:
+            raise FileNotFoundError(f"{folder} holds no records. Run `ecgtf download {args.source}`.")
+        print(f"{args.source}: {len(names)} of {DATABASES[args.source].size} records are present.")
+        _run_database(folder, names, args)
+    elif path.is_dir():
+        names = sorted(header.stem for header in path.glob("*.hea"))
+        if not names:
+            raise FileNotFoundError(f"{path} holds no WFDB records (.hea files). Name one recording in it instead.")
+        _run_database(path, names, args)
+    else:
+        _run_file(path, args)
+    return 0
+
+
+def _run_file(path: Path, args: argparse.Namespace) -> None:
+    from ecgtf.evaluation.beat_plots import beat_figure
+
+    record, x = read_lead(path, args)
+    out = args.out or Path(f"{record.name}_beats.csv" if args.format == "csv" else f"{record.name}.qrs")
+    plot = args.plot or out.with_suffix(".png")
+    if out.suffix not in (".csv", ".qrs"):
+        raise ValueError(f"--out must end in .csv, or in .qrs for WFDB annotations, not {out.name!r}.")
+    if plot.suffix not in PLOT_SUFFIXES:
+        raise ValueError(f"--plot must end in one of {', '.join(PLOT_SUFFIXES)}, not {plot.name!r}.")
+    _protect_inputs(out, path, args)
+    result = _analyse(path, record, x, args)
+    title = f"{record.name}, {record.leads[record.lead_index(args.lead)]}: {len(result.summary.table):,} beats"
+    figure = beat_figure(x, record.fs, result.summary, title, record.unit, args.start, args.duration, result.errors)
+
+    _write_beats(result.summary.table, out)
+    with atomic_path(plot) as temporary:
+        figure.savefig(temporary, dpi=120)
+    print(f"{title} in {record.duration:g} s, by {args.method}.")
+    if len(result.summary.table) > 1:
+        print(_describe(result.summary.figures))
+    if result.score is not None:
+        print(_describe_score(result.score, args))
+    print(f"Wrote {out} and {plot}")
+
+
+def _run_database(folder: Path, names: list[str], args: argparse.Namespace) -> None:
+    if args.plot:
+        raise ValueError(f"--plot draws one recording: name one, such as {folder / names[0]}.")
+    if args.out and (args.out.is_file() or args.out.suffix in (".csv", ".qrs")):
+        raise ValueError(f"For a database, --out names a folder, not the file {args.out}.")
+    rows, scores = [], []
+    for name in names:
+        record = read_record(folder / name, fs=args.fs, unit=args.unit)
+        lead = args.lead or 0  # published scores are of the first channel
+        result = _analyse(folder / name, record, record.lead(lead), args)
+        row = {"record": name, "lead": record.leads[record.lead_index(lead)], **result.summary.figures}
+        if result.score is not None:
+            scores.append(result.score)
+            row |= score_figures(result.score)
+        rows.append(row)
+        if args.out:
+            out = args.out / (f"{name}_beats.csv" if args.format == "csv" else f"{name}.qrs")
+            _protect_inputs(out, folder / name, args)
+            _write_beats(result.summary.table, out)
+    table = pd.DataFrame(rows).convert_dtypes()
+    shown = table.filter(["record", "lead", *_COLUMNS]).rename(columns=_COLUMNS)
+    if scores:
+        shown["F1 (%)"] *= 100
+    print(shown.to_string(index=False, float_format="{:.2f}".format))
+    if scores:
+        print(f"{len(scores)} records, by {args.method}. {_describe_score(sum(scores, Score()), args)}")
+    if args.out:
+        write_csv(table, args.out / "summary.csv")
+        print(f"Wrote each record's beats, and summary.csv with its HRV, to {args.out}")
+
+
+def _analyse(path: Path, record: Record, x: Signal, args: argparse.Namespace) -> _Result:
+    peaks = detect_rpeaks(x, record.fs, args.method)
+    summary = summarise(x, record.fs, peaks, args.max_change)
+    if not (args.reference or _reference_file(path, args).is_file()):
+        return _Result(summary)
+    annotations = read_annotations(path, args.reference or "atr")
+    reference = annotations.beats()[0]
+    if not len(reference):  # vfdb's files hold rhythms only
+        if args.reference:
+            raise ValueError(f"{_reference_file(path, args)} marks no beats. Leave out --reference.")
+        return _Result(summary)
+    start, flutter = EC57_START_S * args.ec57, annotations.flutter_spans(len(x))
+    matched, missed, false = compare_beats(reference, peaks, record.fs, args.tolerance, exclude=flutter, start=start)
+    return _Result(summary, Score(len(matched), len(missed), len(false)), (missed, false))
+
+
+def _reference_file(path: Path, args: argparse.Namespace) -> Path:
+    return Path(f"{record_stem(path)}.{args.reference or 'atr'}")
+
+
+def _protect_inputs(out: Path, path: Path, args: argparse.Namespace) -> None:
+    inputs = (path, _reference_file(path, args), Path(f"{record_stem(path)}.qrs"))
+    if out.exists() and any(file.is_file() and out.samefile(file) for file in inputs):
+        raise ValueError(f"{out} belongs to the recording, and would be lost. Give another name with --out.")
+
+
+def _write_beats(table: pd.DataFrame, out: Path) -> None:
+    if out.suffix == ".csv":
+        write_csv(table.round(6), out)
+    else:
+        peaks = table["sample"].to_numpy()
+        stem = Path(f"{out.with_suffix('')}.hea")
+        write_annotations(Annotations(peaks, np.full(len(peaks), "N"), np.full(len(peaks), "")), stem, "qrs")
+
+
+def _describe(figures: dict[str, Any]) -> str:
+    def milliseconds(*names: str) -> str:
+        values = {name.upper(): figures[f"{name}_s"] for name in names}
+        return ", ".join(f"{name} {_number(1000 * value, '.0f', ' ms')}" for name, value in values.items())
+
+    words = {True: "regular", False: "irregular", None: "n/a"}
+    rules = [f"{key.removeprefix('regular_')} {words[value]}" for key, value in figures.items() if "regular_" in key]
+    return (
+        f"Heart rate: {_number(figures['heart_rate_bpm'], '.1f', ' a minute')}, "
+        f"from {figures['intervals']:,} intervals ({figures['excluded']:,} left out)\n"
+        f"HRV: {milliseconds('sdnn', 'rmssd', 'sd1', 'sd2')}, NN50 {figures['nn50']:,}\n"
+        f"Median intervals: {milliseconds('pr', 'qrs', 'st')}\n"
+        f"Amhia's rules (QRS width and rate; no test for AF): {', '.join(rules)}"
+    )
+
+
+def _describe_score(score: Score, args: argparse.Namespace) -> str:
+    ratios = {"sensitivity": score.sensitivity, "precision": score.precision, "F1": score.f1}
+    return (
+        f"Against the reference, within {1000 * args.tolerance:g} ms{' and from 5 min on' * args.ec57}: "
+        + ", ".join(f"{name} {_number(100 * value, '.2f', '%')}" for name, value in ratios.items())
+        + f" ({score.matched:,} matched, {score.missed:,} missed, {score.false:,} false)"
+    )
+
+
+def _number(value: float, style: str, unit: str) -> str:
+    return "n/a" if math.isnan(value) else f"{value:{style}}{unit}"
