@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from .checks import one_of, positive, whole
+from .constants import constant
 
 
 def frequency_grid(fmin: float, fmax: float, n: int, spacing: str = "log") -> np.ndarray:
@@ -46,8 +47,8 @@ def frame_shares(values: Tensor, width: Fraction, start: int, frames: int) -> tu
     if width.denominator == 1 and start % width == n % width == 0:
         return touched, values.unflatten(-1, (-1, int(width))).mean(-1)
     index, shares = _overlaps(n, width, start - touched.start * width, touched.stop - touched.start)
-    picked = values.gather(-1, torch.from_numpy(index).to(values.device).expand(*values.shape[:-1], -1))
-    weights = torch.from_numpy(shares).to(values.dtype).to(values.device)
+    picked = values.gather(-1, constant(index, values).expand(*values.shape[:-1], -1))
+    weights = constant(shares, values)
     return touched, (picked.unflatten(-1, weights.shape) * weights).sum(-2)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from .constants import constant
 from .kernels import Row
 from .sampling import Blocks
 
@@ -34,6 +35,7 @@ class Bank:
     matrices: tuple[Tensor, Tensor] | None  # (T, 2 K) and (2 K, 2 cells), in place of both FFTs
     mixing: Tensor  # (members, rows, rank), scaled so that the squared modulus is the power
     products: tuple[tuple[range, Tensor], ...]  # members that share exponents (rows, 1); none for a plain power
+    floor: float  # below the rounding error; keeps logarithms and their gradients finite on exact zeros
     offset: Tensor  # (rows, 1) takes the gain out of the sum of logarithms
 
 
@@ -46,7 +48,7 @@ def build_bank(
         if np.iscomplexobj(array):
             array = np.stack([array.real, array.imag], axis=-1)
         array = np.where(np.abs(array) < 1e-24, 0, array)  # their products would be denormal, and slow
-        return torch.from_numpy(np.ascontiguousarray(array)).to(like.dtype).to(like.device)
+        return constant(array, like)
 
     period, fold, cells = blocks.period, int(blocks.period / step), math.ceil(blocks.hop / step)
     kernels = [row.kernels[member] for member in members for row in rows]
@@ -80,8 +82,8 @@ def build_bank(
     exponents = np.array([row.exponents for row in rows]).T[members]
     plain = all(row.exponents == (1.0,) for row in rows)
     return Bank(
-        bins=torch.from_numpy(pairs.ravel()).to(like.device),
-        mirror=tensor(np.stack([np.ones(len(bins)), np.where(mirrored, -1, 1)], axis=-1)),
+        bins=constant(pairs.ravel(), like),
+        mirror=tensor(np.stack([np.ones(len(bins)), np.where(mirrored, -1.0, 1.0)], axis=-1)),
         filters=tensor(filters),
         node_weights=tuple((weights / 2).tolist()),
         fold=fold,
@@ -89,6 +91,7 @@ def build_bank(
         matrices=matrices,
         mixing=tensor(mixing.reshape(len(members), len(rows), -1) * math.sqrt(2) * (1 if plain else GAIN)),
         products=() if plain else tuple((run, tensor(exponents[run.start, :, None])) for run in _runs(exponents)),
+        floor=0 if plain else (GAIN * torch.finfo(like.dtype).eps / 10) ** 2,
         offset=tensor(-2 * math.log2(GAIN) * exponents.sum(0)[:, None]),
     )
 

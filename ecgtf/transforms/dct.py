@@ -3,9 +3,11 @@
 import functools
 
 import numpy as np
-import torch
 from torch import Tensor
 from torch.nn.functional import pad
+
+from .constants import constant
+from .fourier import rfft
 
 
 @functools.lru_cache(maxsize=4)
@@ -17,19 +19,19 @@ def _twiddles(n: int) -> np.ndarray:
 
 def _half_spectrum(x: Tensor) -> Tensor:
     n = x.shape[-1]
-    return torch.view_as_real(torch.fft.rfft(pad(x, (0, n))))[..., :n, :]
+    return rfft(pad(x, (0, n)))[..., :n, :]
 
 
 def dct(x: Tensor) -> Tensor:
     """Return the DCT-II of (..., T). Bin k lies at k fs / (2 T) hertz."""
-    cos, sin = torch.from_numpy(_twiddles(x.shape[-1])).to(x.device, x.dtype)
+    cos, sin = constant(_twiddles(x.shape[-1]), x)
     spectrum = _half_spectrum(x)
     return spectrum[..., 0] * cos + spectrum[..., 1] * sin
 
 
 def idct(d: Tensor) -> Tensor:
     """Return the signal whose DCT-II is d."""
-    cos, sin = torch.from_numpy(_twiddles(d.shape[-1])).to(d.device, d.dtype)
+    cos, sin = constant(_twiddles(d.shape[-1]), d)
     return _half_spectrum(d * cos)[..., 0] + _half_spectrum(d * sin)[..., 1]
 
 

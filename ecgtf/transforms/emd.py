@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from . import checks
+from .constants import constant
 from .decomposition import Decomposition
 
 
@@ -75,4 +76,4 @@ class EMD(Decomposition):
         power = np.abs(np.fft.rfft(modes)) ** 2
         mean_hz = power @ np.fft.rfftfreq(len(signal), 1 / self.fs) / power.sum(-1).clip(min=1e-300)
         chosen = modes[(mean_hz >= self.low_hz) & (mean_hz <= self.high_hz)]
-        return torch.from_numpy(chosen.copy()).to(window.dtype).to(window.device)
+        return constant(chosen, window)

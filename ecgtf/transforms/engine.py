@@ -8,9 +8,10 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from . import filtering
+from . import filtering, portable
 from .axes import frame_shares
 from .bank import Bank
+from .fourier import rfft
 from .kernels import Row
 from .plan import Stage, plan
 from .sampling import Blocks
@@ -71,17 +72,15 @@ class _Segments:
             length = (blocks.count - 1) * blocks.hop + blocks.period
             x = pad(self.x, (blocks.lead, length - blocks.lead - self.x.shape[-1]))
             x = x.unfold(-1, blocks.period, blocks.hop) if blocks.count > 1 else x[:, None]
-            self.spectra[blocks] = torch.view_as_real(torch.fft.rfft(x))
+            self.spectra[blocks] = rfft(x)
         return self.spectra[blocks]
 
 
-def _cells(segments: _Segments, stage: Stage, windows: slice, blocks: slice, in_pieces: bool = False) -> Tensor:
+def _cells(segments: _Segments, stage: Stage, windows: slice, blocks: slice) -> Tensor:
     """Return the stage's values in some blocks of some windows, as (windows, rows, cells)."""
     sources = [segments.source(stage.blocks, bank)[windows, blocks] for bank in stage.banks]
-    factors = (
-        filtering.mean_power(source.flatten(0, 1), bank, in_pieces)
-        for source, bank in zip(sources, stage.banks, strict=True)
-    )
+    mean_power = portable.mean_power if torch.compiler.is_exporting() else filtering.mean_power
+    factors = (mean_power(source.flatten(0, 1), bank) for source, bank in zip(sources, stage.banks, strict=True))
     return _joined(functools.reduce(torch.mul, factors), sources[0].shape[1])
 
 
@@ -91,17 +90,17 @@ def _joined(values: Tensor, blocks: int) -> Tensor:
 
 def _fill(result: Tensor, segments: _Segments, stage: Stage, scale: Tensor) -> None:
     """Write the stage's rows (batch, rows, frames) chunk by chunk, so that memory does not grow with the signal."""
-    count, cells, on_cpu = stage.blocks.count, stage.banks[0].cells, result.is_cpu
+    count, cells = stage.blocks.count, stage.banks[0].cells
     per_segment = max(math.prod(bank.filters.shape[:2]) * min(bank.fold, 8 * cells) for bank in stage.banks)
     threads = torch.get_num_threads()
-    size = threads * max(1, (CHUNK if on_cpu else GPU_CHUNK) // (per_segment * threads))
+    size = threads * max(1, (CHUNK if result.is_cpu else GPU_CHUNK) // (per_segment * threads))
     shared = count > size and stage.frame_width != 1  # a frame may straddle two chunks
     if shared:
         result.zero_()
     for window in range(0, len(result), max(1, size // count)):
         windows = slice(window, window + max(1, size // count))
         for block in range(0, count, size):
-            values = _cells(segments, stage, windows, slice(block, block + size), on_cpu)
+            values = _cells(segments, stage, windows, slice(block, block + size))
             touched, shares = frame_shares(values, stage.frame_width, block * cells, result.shape[-1])
             if shared:
                 result[windows, :, touched].addcmul_(shares, scale[windows])

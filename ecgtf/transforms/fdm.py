@@ -1,10 +1,10 @@
 """The Fourier decomposition method (Singh et al. 2017) with fixed, zero-phase bands."""
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from . import checks
+from .constants import constant
 from .dct import dct, dct_frequencies, idct
 from .decomposition import Decomposition
 
@@ -40,4 +40,4 @@ class FDM(Decomposition):
     def _bands(self, x: Tensor) -> Tensor:
         band = np.digitize(dct_frequencies(x.shape[-1], self.fs), self.edges)
         masks = band == np.arange(1, len(self.edges))[:, None]
-        return torch.from_numpy(masks).to(x.device, x.dtype)
+        return constant(masks, x)

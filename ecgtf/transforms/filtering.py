@@ -8,19 +8,20 @@ import functools
 import torch
 from torch import Tensor
 
-from .bank import GAIN, Bank
+from .bank import Bank
+from .fourier import ifft
 
 # Elements of one mixing product: enough to outweigh the cost of a call, few enough to stay in the CPU's cache.
 MIXED = 2**20
 
 
-def mean_power(source: Tensor, bank: Bank, in_pieces: bool = False) -> Tensor:
+def mean_power(source: Tensor, bank: Bank) -> Tensor:
     """Return the bank's product of powers, averaged over each cell, as (segments, rows, cells).
 
     `source` holds the segments' spectra (segments, bins, 2), or their samples if the bank has matrices.
     """
     basis = _basis(source, bank).movedim(-1, 1).contiguous()
-    if in_pieces:
+    if basis.is_cpu:
         members, rows, _ = bank.mixing.shape
         threads = torch.get_num_threads()
         size = threads * max(1, MIXED // (2 * members * rows * basis.shape[-2] * bank.cells * threads))
@@ -42,16 +43,12 @@ def _basis(source: Tensor, bank: Bank) -> Tensor:
         band = (source @ analysis).unflatten(-1, (-1, 2))
         return (_filter(band, bank.filters, band.shape[1]).flatten(-2) @ synthesis).unflatten(-1, (-1, 2))
     band = source.flatten(1).gather(1, bank.bins.expand(source.shape[0], -1)).unflatten(1, (-1, 2))
-    folded = torch.view_as_complex(_filter(band * bank.mirror, bank.filters, bank.fold))
-    return torch.view_as_real(torch.fft.ifft(folded, norm="forward"))[..., : bank.cells, :]
+    return ifft(_filter(band * bank.mirror, bank.filters, bank.fold))[..., : bank.cells, :]
 
 
 def _filter(band: Tensor, filters: Tensor, fold: int) -> Tensor:
     """Multiply, and add the bins up modulo `fold`, which samples the output exactly."""
     band = band[:, None, None]
-    if torch.compiler.is_exporting():  # ONNX has no complex arithmetic
-        turned = torch.stack([-band[..., 1], band[..., 0]], -1)
-        return (filters[..., :1] * band + filters[..., 1:] * turned).unflatten(-2, (-1, fold)).sum(-3)
     (first, *gains), (start, *parts) = (torch.view_as_complex(pairs).split(fold, -1) for pairs in (filters, band))
     total = first * start
     for gain, part in zip(gains, parts, strict=True):
@@ -67,9 +64,8 @@ def _mix(bank: Bank, basis: Tensor) -> Tensor:
 def _combine(basis: Tensor, bank: Bank) -> Tensor:
     """Turn the basis (segments, 2, rank, nodes, cells) into the rows' values (segments, rows, cells)."""
     real, imag = _mix(bank, basis[:, 0]), _mix(bank, basis[:, 1])
-    # The floor lies below the rounding error, and keeps logarithms and their gradients finite on exact zeros.
-    floor = real.new_full((), (GAIN * torch.finfo(real.dtype).eps / 10) ** 2 if bank.products else 0)
-    if real.requires_grad or torch.compiler.is_exporting():
+    floor = real.new_full((), bank.floor)
+    if real.requires_grad:
         values = floor + real * real + imag * imag
     else:
         values = torch.addcmul(floor, real, real, out=real).addcmul_(imag, imag)

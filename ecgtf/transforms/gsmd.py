@@ -7,6 +7,7 @@ from torch import Tensor
 from torch.nn.functional import avg_pool1d, max_pool1d, pad
 
 from . import checks
+from .constants import constant
 from .dct import dct, dct_frequencies, idct
 from .decomposition import Decomposition
 
@@ -91,7 +92,7 @@ class GSMD(Decomposition):
             if checks.holds_values(d) and torch.equal(previous, rejected):
                 break
         mask = _close_gaps((~rejected).to(d.dtype), self.merge_gap)[:, 0]
-        return mask * torch.from_numpy(self._allowed(d.shape[-1])).to(d.device, d.dtype)
+        return mask * constant(self._allowed(d.shape[-1]), d)
 
     def _level(self, energy: Tensor) -> Tensor:
         """Return, for each bin, the noise variance below which the bin counts as signal."""
@@ -107,7 +108,7 @@ class GSMD(Decomposition):
         bins = np.arange(energy.shape[-1])
         inside = 1 + np.minimum(bins, half_width) + np.minimum(bins[::-1], half_width)
         quantile = chdtri(np.arange(1, width + 1), 1 - self.alpha)[inside - 1]
-        count, limit = torch.from_numpy(np.stack([inside, quantile])).to(energy.device, energy.dtype)
+        count, limit = constant(np.stack([inside, quantile]), energy)
         second, fourth = (
             avg_pool1d(pad(moment, (half_width, half_width)), width, 1) * width for moment in (energy, energy.square())
         )

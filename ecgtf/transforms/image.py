@@ -5,6 +5,7 @@ import torch
 from torch import Tensor, nn
 
 from . import checks
+from .constants import constant
 
 
 class Image(nn.Module):
@@ -65,7 +66,7 @@ def _colour_table(name: str) -> np.ndarray:
 
 def _paint(level: Tensor, colours: np.ndarray) -> Tensor:
     """Interpolate between colours, so that gradients reach the signal."""
-    table = torch.from_numpy(colours).to(level.device, level.dtype)
+    table = constant(colours, level)
     position = level * (table.shape[1] - 1)
     below = position.detach().floor().clamp(max=table.shape[1] - 2)
     index, fraction = below.long().flatten(), position - below
