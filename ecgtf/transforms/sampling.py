@@ -15,6 +15,7 @@ BLOCK = 8192  # samples in a block of a long signal, unless its kernels need mor
 ONE_NODE = 0.3  # for one evaluation, at its centre
 PLAIN_CELL = 1.8  # for Gauss-Legendre nodes on a plain power
 ROOT_CELL = 1.2  # the same on a root of powers, which has cusps
+MODULUS_CELL = 0.8  # the same on one modulus, with no other member to smooth it
 SLOW_MEMBERS = 0.38  # for a superlet's long members to take one node, while its short ones take several
 # Cusps come as often as the shortest kernel allows, so the nodes lie at most this many of its widths apart.
 NODE_SPACING = 0.62
@@ -60,7 +61,7 @@ def choose_grid(rows: tuple[Row, ...], n_samples: int, frames: int | None) -> Gr
     elif plain:
         grid = Grid(frame / math.ceil(frame / (PLAIN_CELL * spreads[0])), fast=1, nodes=2)
     else:
-        step = frame / math.ceil(frame / (ROOT_CELL * spreads[0]))
+        step = frame / math.ceil(frame / ((ROOT_CELL if members > 1 else MODULUS_CELL) * spreads[0]))
         fast = 1 + sum(step > SLOW_MEMBERS * spread for spread in spreads[1:])
         grid = Grid(step, fast, nodes=max(2, math.ceil(step / (NODE_SPACING * shortest))))
     return grid if grid.step > max(grid.nodes, 1.5) else Grid()

@@ -1,0 +1,165 @@
+"""Time the transforms and their peers in one run, and check the outputs. Exits 1 if a target is missed.
+
+python scripts/benchmark_transforms.py [superlet] [cwt] [step] [long]
+
+Needs mitdb in the data folder and the `benchmarks` extra. Run it on an idle machine.
+"""
+
+import argparse
+import multiprocessing
+import statistics
+import sys
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import torch
+from transform_peers import Job, convolving_superlet, pooling, pywavelets_cwt, ssqueezepy_cwt
+
+from ecgtf.files import data_dir
+from ecgtf.records import read_record
+from ecgtf.transforms import CWT, GSMD, Image, Superlet, build_transform, frequency_grid
+
+FS, SAMPLES, SIZE, CYCLES, ORDER = 360, 3600, 224, 5, (2.5, 9.5)
+RECORDS = ("100", "105", "119", "208")
+Check = tuple[str, bool]
+
+
+def lead(name: str) -> np.ndarray:
+    return read_record(data_dir() / "mitdb" / name).lead().astype(np.float32)
+
+
+def windows() -> np.ndarray:
+    """32 windows of 10 s, eight from each record."""
+    return np.concatenate([lead(name)[: 8 * SAMPLES].reshape(8, SAMPLES) for name in RECORDS])
+
+
+def race(rounds: int, *jobs: Callable[[], object]) -> list[float]:
+    """Each job's median seconds after a warm-up. They take turns, so that a slow spell falls on all alike."""
+
+    def seconds(job: Callable[[], object]) -> float:
+        start = time.perf_counter()
+        job()
+        return time.perf_counter() - start
+
+    times = [[seconds(job) for job in jobs] for _ in range(rounds + 1)]
+    return [statistics.median(column) for column in zip(*times[1:], strict=True)]
+
+
+def error(found: np.ndarray, exact: np.ndarray) -> float:
+    """The relative L2 error of the worst window."""
+    return float((np.linalg.norm(found - exact, axis=(1, 2)) / np.linalg.norm(exact, axis=(1, 2))).max())
+
+
+def superlet() -> Iterator[Check]:
+    x, freqs, orders = windows(), np.linspace(0.5, 40, SIZE), np.linspace(*ORDER, SIZE)
+    ours, pool = Superlet(FS, freqs, CYCLES, ORDER, SIZE), pooling(SAMPLES, SIZE)
+    baseline, window = convolving_superlet(FS, freqs, CYCLES, orders, sigmas=3), x[0].astype(float)
+    start = time.perf_counter()
+    found = ours(x).numpy()
+    print(f"        first call, which builds the banks: {time.perf_counter() - start:.2f} s")
+    # The baseline takes one window at a time, so one window a round measures it.
+    slow, fast = race(15, lambda: baseline(window), lambda: [ours(x) for _ in range(4)])
+    fast /= 4 * len(x)
+    yield (
+        f"superlet {fast * 1e3:.2f} ms a window, baseline {slow * 1e3:.0f}: {slow / fast:.0f} times",
+        slow > 200 * fast,
+    )
+    uncut = convolving_superlet(FS, freqs, CYCLES, orders, sigmas=8)
+    exact = np.stack([uncut(window.astype(float)) for window in x[::4]])
+    worst = error(found[::4], pool(exact))
+    yield f"error with {SIZE} frames, worst of {len(exact)} windows: {worst:.2%}", worst <= 1e-2
+    worst = error(Superlet(FS, freqs, CYCLES, ORDER)(x[::4]).numpy(), exact)
+    yield f"error at full resolution: {worst:.1e}", worst <= 1e-4
+
+
+def cwt() -> Iterator[Check]:
+    x, freqs = windows(), frequency_grid(0.5, 40, SIZE)
+    image, full = CWT(FS, freqs, CYCLES, SIZE), CWT(FS, freqs, CYCLES)
+    worst = error(image(x).numpy(), pooling(SAMPLES, SIZE)(full(x).numpy()))
+    yield f"CWT image against the pooled full resolution: {worst:.2%}", worst <= 1e-2
+    yield from against("ssqueezepy", ssqueezepy_cwt(FS, freqs, CYCLES), image, full, x)
+    yield from against("PyWavelets", pywavelets_cwt(FS, freqs, CYCLES), image, full, x)
+
+
+def against(name: str, peer: Job, image: CWT, full: CWT, x: np.ndarray) -> Iterator[Check]:
+    # Compared where the peers' padding, which is shorter than the slowest wavelets, has no effect.
+    rows = image.freqs.numpy() >= 2
+    ours, theirs = full(x[::8]).sqrt().numpy()[:, rows], peer(x[::8])[:, rows]
+    worst = error(theirs * (ours.sum((0, 2)) / theirs.sum((0, 2)))[:, None], ours)  # each library scales its own way
+    yield f"{name}'s magnitude differs from ours by {worst:.2%}", worst <= 0.05
+    batched, single = race(1, lambda: peer(x), lambda: [peer(window) for window in x])
+    calls, pool = [x] if batched < single else list(x), pooling(SAMPLES, SIZE)
+    times = race(
+        5,
+        lambda: [pool(np.square(peer(call))) for call in calls],
+        lambda: [peer(call) for call in calls],
+        lambda: full(x).sqrt_(),
+        lambda: image(x),
+    )
+    pooled, unpooled, our_full, our_image = np.array(times) * 1e3 / len(x)
+    for job, slow, fast, target in (("image", pooled, our_image, 10), ("full resolution", unpooled, our_full, 1)):
+        yield f"CWT {job} {fast:.2f} ms a window, {name} {slow:.1f}: {slow / fast:.1f} times", slow > target * fast
+
+
+def step() -> Iterator[Check]:
+    from torchvision.models import resnet18
+
+    x, network = torch.from_numpy(windows()), resnet18(num_classes=3)
+    optimiser, labels = torch.optim.AdamW(network.parameters()), torch.arange(len(x)) % 3
+    front = torch.nn.Sequential(GSMD(), build_transform("slt", FS, frequency_grid(1, 40, SIZE), SIZE))
+    images = Image(colormap="jet")(front(x))
+
+    def train() -> None:
+        optimiser.zero_grad()
+        torch.nn.functional.cross_entropy(network(images), labels).backward()
+        optimiser.step()
+
+    whole, ours = race(3, train, lambda: front(x))
+    yield f"GSMD + SLT {ours * 1e3:.0f} ms, ResNet-18 step {whole * 1e3:.0f}: {ours / whole:.1%}", ours < 0.1 * whole
+
+
+def long_job(minutes: int) -> Callable[[], torch.Tensor]:
+    signal = np.resize(lead(RECORDS[0]), minutes * 60 * FS)
+    transform = Superlet(FS, np.linspace(0.5, 40, 128), CYCLES, ORDER, minutes * 600)
+    return lambda: transform(signal)
+
+
+def peak_gigabytes() -> float:
+    """The peak resident memory of a process that transforms an hour. Linux's ru_maxrss would count its parent's."""
+    long_job(60)()
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+
+
+def long() -> Iterator[Check]:
+    one, ten, hundred = race(3, *map(long_job, (1, 10, 100)))
+    linear = max(ten / one, hundred / ten) < 15
+    yield f"1, 10 and 100 minutes take {one:.3f}, {ten:.2f} and {hundred:.2f} s", linear
+    if sys.platform != "linux":
+        print("        peak memory is measured on Linux only")
+        return
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        peak = pool.submit(peak_gigabytes).result()
+    yield f"an hour peaks at {peak:.2f} GB, Python and torch included", peak < 2
+
+
+def main() -> int:
+    sections = {section.__name__: section for section in (superlet, cwt, step, long)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(sections)} (default: all)")
+    chosen = parser.parse_args().sections or list(sections)
+    if unknown := set(chosen) - set(sections):
+        parser.error(f"unknown section {min(unknown)!r}: choose from {', '.join(sections)}")
+    print(f"torch {torch.__version__}, {torch.get_num_threads()} threads")
+    missed = 0
+    for name in chosen:
+        for line, met in sections[name]():
+            print(f"{'met' if met else 'MISSED':7} {line}", flush=True)
+            missed += not met
+    return 1 if missed else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
