@@ -1,0 +1,44 @@
+"""`ecgtf export`: a trained network as a torch.export or ONNX file."""
+
+import argparse
+from pathlib import Path
+
+from ecgtf.models.default_model import model_path
+from ecgtf.models.notice import notice
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    source = parser.add_mutually_exclusive_group()
+    source.add_argument("run", nargs="?", metavar="RUN", help="a run's folder or a model file (default: bundled)")
+    source.add_argument("--model", metavar="RUN", help="the same as RUN")
+    parser.add_argument(
+        "--out",
+        type=Path,
+        action="append",
+        metavar="FILE",
+        help=".pt2 for torch.export or .onnx for ONNX; give it twice for both (default: model.pt2)",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    source = model_path(args.run or args.model)
+    from ecgtf.models.export import check_target, export_model  # --help need not wait for torch
+    from ecgtf.models.exported import describe
+    from ecgtf.models.trained import load_model
+
+    targets = [path.expanduser() for path in args.out or [Path("model.pt2")]]
+    for path in targets:
+        check_target(path)
+        if path.exists() and path.samefile(source):
+            raise ValueError(f"{path} is the model to export, and would be lost. Give another name with --out.")
+    model = load_model(source)
+    for path in targets:
+        difference = export_model(model, path)
+        print(f"Wrote {path}; its probabilities are within {difference:.1g} of the checkpoint's.", flush=True)
+    spec, inputs = model.spec, describe(model.spec)["inputs"]
+    print(f"Input   signal (batch, {spec.length}): {spec.window_s:g} s at {spec.fs:g} Hz, float32")
+    if "features" in inputs:
+        print(f"Input   features (batch, {inputs['features']}): from ecgtf.models.exported.prepare_inputs(FILE, x, fs)")
+    print(f"Output  probabilities (batch, {len(spec.classes)}): {', '.join(spec.classes)}")
+    print(notice(spec.synthetic))
+    return 0

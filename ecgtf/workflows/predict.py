@@ -1,0 +1,143 @@
+"""`ecgtf.predict` and `ecgtf predict`: label recordings, and write a table and a timeline for each."""
+
+import argparse
+import logging
+import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+from rich.console import Console
+from rich.progress import Progress, TaskID
+
+from ecgtf.beats import detect_rpeaks
+from ecgtf.evaluation.episodes import summary_line
+from ecgtf.evaluation.label_files import TABLE_FORMATS, labels_text
+from ecgtf.files import write_text
+from ecgtf.models.default_model import model_path
+from ecgtf.models.notice import SYNTHETIC_MODEL, notice
+from ecgtf.records import Record, read_record
+from ecgtf.records.formats.channels import agrees, default_lead
+from ecgtf.workflows.options import add_record_options, read_lead
+from ecgtf.workflows.predict_outputs import Job, plan_jobs, shown
+
+if TYPE_CHECKING:
+    from ecgtf.models.trained import Ensemble
+
+log = logging.getLogger(__name__)
+
+
+def predict(
+    path_or_record: str | Path | Record,
+    model: "str | Path | Ensemble | None" = None,
+    fs: float | None = None,
+    *,
+    unit: str | None = None,
+    lead: str | int | None = None,
+) -> pd.DataFrame:
+    """Label one lead of a recording: a row a window, with start_s, end_s, label and p_<class> for each class.
+
+    `model` is a run's folder, a model file or what `load_model` returned; None is the bundled model for normal, AF
+    and VF. A model of beats gives a row a beat, with r_peak_s. `fs`, `unit` and `lead` are those of `read_record`.
+    Flat, clipped or missing stretches are labelled "unreadable", with NaN probabilities. Not a medical device.
+    """
+    from ecgtf.models.labelling import label_signal
+    from ecgtf.models.trained import Ensemble, load_model
+
+    if isinstance(path_or_record, Record):
+        record = path_or_record
+        if fs is not None and not agrees(fs, record.fs):
+            raise ValueError(f"The record's rate is {record.fs:g} Hz, but fs is {fs:g}. Leave out fs.")
+        x = record.lead(default_lead(record.leads) if lead is None else lead)
+    elif isinstance(path_or_record, str | Path):
+        record = read_record(path_or_record, fs, unit, lead)
+        x = record.signal[default_lead(record.leads)]
+    else:
+        raise TypeError('Give a path or a Record. For an array x, that is ecgtf.Record(x[None], fs, ["ECG"], "mV").')
+    ensemble = model if isinstance(model, Ensemble) else load_model(model_path(model))
+    if ensemble.spec.synthetic:
+        log.warning(SYNTHETIC_MODEL)
+    table = label_signal(ensemble, x, record.fs).drop(columns="fault")
+    table.attrs["notice"] = notice(ensemble.spec.synthetic)
+    return table
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="recordings, in any supported format")
+    parser.add_argument("--model", metavar="RUN", help="a run's folder or a model file (default: the bundled model)")
+    parser.add_argument(
+        "--out",
+        default=".",
+        metavar="PATH",
+        help="a folder for NAME_labels.csv and NAME_timeline.html (default: this one); "
+        "a .csv or .json file for one table of all recordings; or - to print that table",
+    )
+    parser.add_argument("--format", choices=TABLE_FORMATS, help="of the table (default: as --out ends, else csv)")
+    parser.add_argument("--no-html", action="store_true", help="write no timeline")
+    add_record_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    source = model_path(args.model)
+    plan = plan_jobs(args.files, args.out, args.format, timelines=not args.no_html)
+    from ecgtf.models.trained import load_model  # after the checks, which need not wait for torch
+
+    model = load_model(source)
+    report = partial(print, file=sys.stderr if args.out == "-" else sys.stdout, flush=True)
+    pooled, failures = {}, 0
+    for number, job in enumerate(plan.jobs, 1):
+        try:
+            with _progress_bar() as bar:
+                task = bar.add_task(f"File {number} of {len(plan.jobs)}", total=None)
+                table = _label_file(job, model, args, partial(_move, bar, task))
+            if job.table:
+                write_text(job.table, labels_text({shown(job.path): table}, model.spec, plan.format))
+            else:
+                pooled[shown(job.path)] = table
+        except (ValueError, OSError, MemoryError) as error:
+            failures += 1
+            cause = str(error) or "There is not enough memory. Give --lead, or split the recording."
+            cause = cause if str(job.path) in cause else f"{job.path}: {cause}"
+            print(f"ecgtf predict: error: {shown(cause)}", file=sys.stderr)
+            continue
+        report(f"{shown(job.path)}: {shown(summary_line(table))}")
+        if written := [shown(path) for path in (job.table, job.timeline) if path]:
+            report(f"  Wrote {' and '.join(written)}")
+    if pooled and plan.table:
+        write_text(plan.table, labels_text(pooled, model.spec, plan.format))
+        report(f"Wrote {shown(plan.table)}")
+    elif pooled:
+        sys.stdout.write(labels_text(pooled, model.spec, plan.format))
+    if failures and len(plan.jobs) > 1:
+        print(f"ecgtf predict: {failures} of {len(plan.jobs)} files were not labelled.", file=sys.stderr)
+    if failures < len(plan.jobs):
+        report(notice(model.spec.synthetic))
+    return 1 if failures else 0
+
+
+def _label_file(
+    job: Job, model: "Ensemble", args: argparse.Namespace, advance: Callable[[int, int], None]
+) -> pd.DataFrame:
+    from ecgtf.models.labelling import label_signal
+
+    record, x = read_lead(job.path, args)
+    table = label_signal(model, x, record.fs, advance)
+    if job.timeline:
+        from ecgtf.evaluation.timeline import write_timeline
+
+        lead = Record(x[None], record.fs, [record.leads[default_lead(record.leads)]], record.unit, shown(job.path.name))
+        peaks = detect_rpeaks(x, record.fs, model.frontend.live_detector)
+        model_name = shown(Path(args.model).absolute().name) if args.model else "bundled"
+        write_timeline(job.timeline, lead, peaks, table, model.spec, model_name)
+    return table
+
+
+def _progress_bar() -> Progress:
+    console = Console(stderr=True)
+    return Progress(console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal)
+
+
+def _move(bar: Progress, task: TaskID, done: int, total: int) -> None:
+    bar.update(task, completed=done, total=total)

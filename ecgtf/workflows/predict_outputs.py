@@ -1,0 +1,107 @@
+"""Which files `ecgtf predict` writes, so that none replaces an input or another recording's result."""
+
+import os
+import unicodedata
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+from ecgtf.evaluation.label_files import TABLE_FORMATS
+from ecgtf.records.reader import WFDB_SUFFIXES
+
+_MAX_NAME_BYTES = 200
+
+
+@dataclass(frozen=True)
+class Job:
+    """`table` is None when the recordings share one table."""
+
+    path: Path
+    table: Path | None
+    timeline: Path | None
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`table` is the shared table's file, unless there is none or it is printed."""
+
+    jobs: list[Job]
+    format: str
+    table: Path | None
+
+
+def plan_jobs(files: list[Path], out: str, table_format: str | None, timelines: bool) -> Plan:
+    target, is_printed = Path(out).expanduser(), out == "-"
+    suffix = target.suffix.lower()[1:]
+    table = target if suffix in TABLE_FORMATS and not target.is_dir() else None
+    if table and table_format not in (None, suffix):
+        raise ValueError(f"--format {table_format} contradicts --out {out}. Leave out --format.")
+    if not (table or target.is_dir()) and not is_printed and (target.exists() or suffix == "html"):
+        raise ValueError(f"--out takes a folder, or a table's name that ends in .csv or .json, not {out}.")
+    table_format = suffix if table else table_format or "csv"
+    folder = target.parent if table else target
+
+    recordings: dict[Path, Path] = {}
+    for path in files:
+        recordings.setdefault(_identity(path), path)
+    jobs = [
+        Job(
+            path,
+            None if table or is_printed else folder / f"{name}_labels.{table_format}",
+            folder / f"{name}_timeline.html" if timelines and not is_printed else None,
+        )
+        for path, name in zip(recordings.values(), _distinct_names(list(recordings.values())), strict=True)
+    ]
+    inputs = {_inode(path) for path in files} - {None}
+    for output in (table, *(path for job in jobs for path in (job.table, job.timeline))):
+        if output and _inode(output) in inputs:
+            raise ValueError(f"{shown(output)} is an input, and would be lost. Leave it out, or give another --out.")
+    return Plan(jobs, table_format, table)
+
+
+def shown(text: object) -> str:
+    """Text that can be printed and stored: control characters and undecodable bytes become question marks."""
+    return "".join("?" if unicodedata.category(letter) in ("Cc", "Cs") else letter for letter in str(text))
+
+
+def _inode(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.expanduser().stat()
+    except OSError:
+        return None
+    return status.st_dev, status.st_ino
+
+
+def _identity(path: Path) -> Path:
+    """`100`, `100.hea` and `100.dat` are one recording."""
+    path = Path(os.path.abspath(path.expanduser()))  # noqa: PTH100 (a link keeps its own name)
+    is_part = path.suffix.lower() in WFDB_SUFFIXES and _inode(path.with_suffix(".hea"))
+    return path.with_suffix("") if is_part else path
+
+
+def _distinct_names(paths: list[Path]) -> list[str]:
+    """Stems; namesakes add their folder, or else their suffix, and as a last resort a number."""
+    ways = [_spellings(path) for path in paths]
+    counts = [Counter(map(_folded, column)) for column in zip(*ways, strict=True)]
+    names, taken = [], set()
+    for spellings in ways:
+        alone = (name for name, count in zip(spellings, counts, strict=True) if count[_folded(name)] == 1)
+        name = base = next(alone, spellings[0])
+        number = 1
+        while _folded(name) in taken:
+            number += 1
+            name = f"{base}_{number}"
+        taken.add(_folded(name))
+        names.append(name)
+    return names
+
+
+def _spellings(path: Path) -> list[str]:
+    plain = path.with_suffix("") if path.suffix.lower() == ".gz" else path
+    names = (plain.stem, f"{_identity(path).parent.name}_{plain.stem}", path.name.replace(".", "_"))
+    return [os.fsencode(name)[:_MAX_NAME_BYTES].decode(errors="ignore") for name in names]
+
+
+def _folded(name: str) -> str:
+    """As the file systems of macOS and Windows compare names."""
+    return unicodedata.normalize("NFC", name).casefold()
