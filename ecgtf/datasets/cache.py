@@ -7,6 +7,7 @@ exists. So runs can share a cache, and a killed build leaves nothing that is rea
 import hashlib
 import json
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from filelock import FileLock
+from numpy.typing import DTypeLike
 
 from ecgtf import __version__
 from ecgtf.datasets.beat_features import BEAT_FEATURES, beat_features
@@ -68,11 +70,14 @@ def remove_partial_files(folder: Path) -> None:
         leftover.unlink()
 
 
-def save_array(array: np.ndarray, path: Path) -> None:
+def save_rows(rows: Iterable[np.ndarray], shape: tuple[int, ...], dtype: DTypeLike, path: Path) -> None:
+    """Write a .npy file a row at a time, so that the whole array need not be in memory."""
+    header = {"descr": np.dtype(dtype).str, "fortran_order": False, "shape": shape}
     # Not np.save, whose error on a full disk does not name the cause.
     with atomic_path(path) as temporary, temporary.open("wb") as file:
-        np.lib.format.write_array_header_1_0(file, np.lib.format.header_data_from_array_1_0(array))
-        file.write(array.data)
+        np.lib.format.write_array_header_1_0(file, header)
+        for row in rows:
+            file.write(np.ascontiguousarray(row, dtype).data)
 
 
 def _file_digest(path: Path) -> str:
@@ -82,7 +87,7 @@ def _file_digest(path: Path) -> str:
 
 def _build(source: Source, task: Task, detector: str, signal_path: Path, table_path: Path) -> None:
     record = source.read()
-    main = record.lead_index(source.options.get("lead", task.lead))
+    main = record.lead_index(None if source.database == "folder" else task.lead)  # a file is read with its lead
     x = record.signal[main]
     segments = segment(source, x, record.fs, task, detector)
     complete = missing_share(x, record.fs, segments.table["start"].to_numpy() / task.fs, task.window_s)
@@ -100,6 +105,6 @@ def _build(source: Source, task: Task, detector: str, signal_path: Path, table_p
     if segments.peaks_s is not None:
         features = beat_features(signal[0], task.fs, segments.peaks_s)
         arrays |= {name: values[table["beat"].to_numpy()] for name, values in features.items()}
-    save_array(signal, signal_path)
+    save_rows(signal, signal.shape, signal.dtype, signal_path)
     with atomic_path(table_path) as temporary:
         np.savez(temporary, counts=json.dumps(segments.counts), **arrays)

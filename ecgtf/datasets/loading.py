@@ -11,7 +11,7 @@ from filelock import FileLock
 from torch.utils.data import DataLoader, Dataset, Sampler
 
 from ecgtf.datasets.augmentation import Augmenter
-from ecgtf.datasets.cache import content_key, save_array
+from ecgtf.datasets.cache import content_key, remove_partial_files, save_rows
 from ecgtf.datasets.frontend import Frontend
 from ecgtf.datasets.windows import Windows
 from ecgtf.files import cache_dir
@@ -66,13 +66,14 @@ class WindowDataset(Dataset[Item]):
 
 
 def _cached_cleaning(windows: Windows, frontend: Frontend) -> np.ndarray:
-    path = (
-        cache_dir() / "cleaned" / f"{content_key(windows.table['digest'].tolist(), frontend.denoise, frontend.fs)}.npy"
-    )
+    key = content_key(windows.table["digest"].tolist(), frontend.denoise, frontend.fs)
+    path, count = cache_dir() / "cleaned" / key / "windows.npy", len(windows.table)
     path.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(path.with_suffix(".lock")):
         if not path.is_file():
-            save_array(np.stack([frontend.clean(windows.samples(row)) for row in range(len(windows.table))]), path)
+            remove_partial_files(path.parent)
+            rows = (frontend.clean(windows.samples(row)) for row in range(count))
+            save_rows(rows, (count, windows.task.length), np.float32, path)
     return np.load(path, mmap_mode="r")
 
 
@@ -115,11 +116,19 @@ class FoldData(pl.LightningDataModule):
 
     def __post_init__(self) -> None:
         super().__init__()
+        self.first_epoch = 0
+
+    def state_dict(self) -> dict[str, int]:
+        return {"first_epoch": self.trainer.current_epoch + 1 if self.trainer else 0}
+
+    def load_state_dict(self, state_dict: dict[str, int]) -> None:
+        self.first_epoch = state_dict["first_epoch"]
 
     def train_dataloader(self) -> DataLoader[Item]:
         table = self.dataset.windows.table[self.sides == "train"]
         rank, processes = (self.trainer.global_rank, self.trainer.world_size) if self.trainer else (0, 1)
         sampler = BalancedSampler(table, self.balance, self.epoch_size or len(table), self.seed, rank, processes)
+        sampler.set_epoch(self.first_epoch)  # workers prefetch before Lightning tells the sampler where it resumes
         # A last batch of one window would break batch normalisation.
         size = min(self.batch_size, len(sampler))
         return DataLoader(self.dataset, size, sampler=sampler, num_workers=self.workers, drop_last=True)

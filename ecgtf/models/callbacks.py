@@ -10,6 +10,7 @@ from typing import Any
 import pytorch_lightning as pl
 from pytorch_lightning.plugins.io import TorchCheckpointIO
 from torch import Tensor
+from torch.utils.data import DataLoader, TensorDataset
 
 from ecgtf.models.storage import load_plain, save_plain
 
@@ -62,6 +63,18 @@ class ResumePoint(pl.callbacks.Checkpoint):
 
     def __init__(self, path: Path, interval_s: float) -> None:
         self.path, self.interval_s, self.saved_at = path, interval_s, time.monotonic()
+        self.resuming = False
+
+    def on_train_start(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
+        self.resuming = trainer.ckpt_path is not None
+
+    def on_train_batch_start(self, trainer: pl.Trainer, module: pl.LightningModule, batch: Any, index: int) -> None:
+        # Lightning skips two steps in the first epoch after a resume, and dropout depends on both:
+        # the hook that seeds the epoch, and the number that starting a loader then draws.
+        if self.resuming:
+            self.resuming = False
+            module.on_train_epoch_start()
+            iter(DataLoader(TensorDataset(batch[-1])))
 
     def on_train_epoch_end(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
         finished = trainer.should_stop or trainer.current_epoch + 1 == trainer.max_epochs

@@ -12,6 +12,7 @@ from typing import Any
 import pytorch_lightning as pl
 import torch
 from pytorch_lightning.loggers import CSVLogger, Logger, TensorBoardLogger
+from pytorch_lightning.plugins.environments import LightningEnvironment
 
 from ecgtf.datasets.loading import FoldData
 from ecgtf.models.callbacks import AtomicCheckpointIO, Monitor, ResumePoint
@@ -95,7 +96,7 @@ def fit_network(
         num_sanity_val_steps=0,
         use_distributed_sampler=False,
         callbacks=[monitor, ResumePoint(resume, settings.resume_interval_s)],
-        plugins=[AtomicCheckpointIO()],
+        plugins=[AtomicCheckpointIO(), *([] if settings.distributed else [_lone_process()])],
         logger=_loggers(logger, folder),
         log_every_n_steps=1,
         enable_progress_bar=show_bar,
@@ -113,6 +114,13 @@ def fit_network(
     if monitor.best_weights:
         module.load_state_dict(monitor.best_weights)
     return monitor.history
+
+
+def _lone_process() -> LightningEnvironment:
+    """Independent runs that one `srun` starts must not be taken for the ranks of one run."""
+    environment = LightningEnvironment()
+    environment.set_global_rank(0)
+    return environment
 
 
 def _loggers(name: str, folder: Path) -> list[Logger]:

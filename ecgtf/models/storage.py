@@ -1,8 +1,6 @@
 """Model files: tensors and plain types only, so that opening one never runs code from it."""
 
-import errno
 import json
-import shutil
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +15,13 @@ MAX_MODEL_BYTES = 8 * 2**30
 
 
 def save_plain(content: dict[str, Any], path: Path) -> None:
-    with atomic_path(path) as temporary:
+    # Through a Python file, because torch's own writer does not tell a full disk or quota from other errors.
+    with atomic_path(path) as temporary, temporary.open("wb") as file:
         try:
-            torch.save(content, temporary)
-        except RuntimeError as error:  # torch's writer hides the cause
-            if shutil.disk_usage(temporary.parent).free < 2**20:
-                raise OSError(errno.ENOSPC, "No space left on device", str(path)) from error
+            torch.save(content, file)
+        except RuntimeError as error:
+            if isinstance(error.__context__, OSError):
+                raise error.__context__ from None
             raise OSError(f"{path} cannot be written: {error}") from error
 
 

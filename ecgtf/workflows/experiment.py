@@ -36,10 +36,14 @@ class Experiment:
     def __init__(self, settings: Settings, folder: Path | None = None, on_epoch: EpochHook | None = None) -> None:
         self.settings, self.folder, self.on_epoch = settings, folder or run_folder(settings), on_epoch
         self.is_classical = settings.model["name"] in trained.CLASSICAL_NAMES
+        self.is_main = is_main_process() or not settings.trainer.distributed
         published = settings.protocol.name == "paper"
         # Built once before any download, so that a wrong setting fails at once.
         self.spec = settings.spec(settings.data.as_published() if published else settings.data, ["", ""])
-        frontend = self._new_model(dry=True).frontend
+        model = self._new_model(dry=True)
+        if isinstance(model, trained.PipelineModel):
+            model.pipeline.check_can_fit()
+        frontend = model.frontend
         frontend.clean(np.sin(np.arange(self.spec.length, dtype=np.float32)))
         if self.is_classical and settings.trainer.distributed:
             raise ValueError(f"model={settings.model['name']} is not a network. Run it with trainer.devices=1.")
@@ -60,19 +64,20 @@ class Experiment:
     def run(self, command: str = "") -> dict[str, Any] | None:
         """Train the folds that are not done yet. Returns the metrics, or None in the other processes of DDP."""
         predictions, examples = [], []
-        with claim(self.folder, self.settings, self.split) if is_main_process() else nullcontext():
+        with claim(self.folder, self.settings, self.split) if self.is_main else nullcontext():
             for fold in range(len(self.folds)):
                 path = self._fold_folder(fold) / "model.ckpt"
                 if path.is_file():
                     log.info("Fold %d of %d is already trained", fold + 1, len(self.folds))
                 else:
                     self._train(fold, path)
-                if is_main_process():
+                if self.is_main:
+                    path.with_name(RESUME_FILE).unlink(missing_ok=True)
                     # Scored from the file, by one process: what anyone gets from this checkpoint.
                     model = trained.open_model(path)
                     predictions.append(self._predict(model, fold, self.settings.evaluate_on))
                     examples = examples or pick_examples(model, self.dataset, predictions[-1])
-            if not is_main_process():
+            if not self.is_main:
                 return None
             about, pooled = self._about(command), pd.concat(predictions)
             return write_results(self.folder, about, self.windows, self.split, pooled, self._history(), examples)
@@ -112,11 +117,10 @@ class Experiment:
             history = fit_network(
                 module, data, loop, path.parent, settings.logger["name"], lambda row: self._report({"fold": fold} | row)
             )
-            if not is_main_process():
+            if not self.is_main:
                 return
             write_csv(pd.DataFrame(history).assign(fold=fold), path.with_name("history.csv"))
         trained.save_model(model, path)
-        resume.unlink(missing_ok=True)
 
     def _report(self, row: dict[str, Any]) -> None:
         scores = "" if math.isnan(row["val_loss"]) else ", val loss {val_loss:.3f}, val macro-F1 {val_macro_f1:.3f}"

@@ -16,12 +16,18 @@ from ecgtf.files import csv_text, write_text
 from ecgtf.workflows.settings import Settings, read_settings
 
 # These may differ when a run is resumed: they do not change what it learns.
-_FREE_OPTIONS = ("run_dir", "logger", "data.root", "data.download", "trainer.workers", "trainer.resume_interval_s")
+_FREE_OPTIONS = ("run_dir", "evaluate_on", "logger", "data.root", "data.download", "trainer.workers", "trainer.resume_interval_s")
 
 
 def _identity(settings: Settings) -> dict[str, Any]:
     flat = pd.json_normalize(asdict(settings), max_level=1).iloc[0].to_dict()
     return {key: value for key, value in flat.items() if not key.startswith(_FREE_OPTIONS)}
+
+
+def changed_options(before: Settings, now: Settings) -> list[str]:
+    """The options that differ and that change what a run learns."""
+    old, new = _identity(before), _identity(now)
+    return sorted(key for key in old | new if old.get(key) != new.get(key))
 
 
 def run_folder(settings: Settings, in_sweep: bool = False) -> Path:
@@ -59,12 +65,12 @@ def _refuse_other_run(folder: Path, settings: Settings, split_text: str) -> None
     if not has_results and (not (folder / "config.yaml").exists() or (folder / "split.csv").exists()):
         return  # a run that failed before it learnt anything has nothing to lose
     try:
-        before, now = _identity(read_settings(folder)), _identity(settings)
+        changed = changed_options(read_settings(folder), settings)
     except (ValueError, FileNotFoundError):
         raise FileExistsError(f"{folder} holds files of something else, which a run would replace. {remedy}") from None
     if not has_results:
         return
-    if changed := sorted(key for key in before | now if before.get(key) != now.get(key)):
+    if changed:
         raise FileExistsError(f"{folder} holds a run with another {', '.join(changed[:4])}. {remedy}")
     if (folder / "split.csv").is_file() and (folder / "split.csv").read_text(encoding="utf-8") != split_text:
         raise FileExistsError(f"The recordings have changed since the run in {folder} began. {remedy}")

@@ -2,20 +2,22 @@
 
 import json
 import logging
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
-from ecgtf.files import write_csv, write_json
+from ecgtf.files import write_json
 from ecgtf.workflows.experiment import Experiment
+from ecgtf.workflows.isolation import run_isolated
+from ecgtf.workflows.ranking import SCORE_TITLES, publish_ranking
 from ecgtf.workflows.run_folder import run_folder
-from ecgtf.workflows.settings import parse_settings
+from ecgtf.workflows.settings import Settings, parse_settings
+
+OUTCOME_FILE = "outcome.json"
 
 log = logging.getLogger(__name__)
 started: list[Path] = []
@@ -26,47 +28,63 @@ class RememberFolder(Callback):
 
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
         started.append(Path(config.hydra.sweep.dir))
+        for earlier in started[-1].glob(f"*/{OUTCOME_FILE}"):
+            earlier.unlink()
+
+
+def refuse_ddp(settings: Settings, what: str) -> None:
+    if settings.trainer.distributed:
+        raise ValueError(
+            f"{what} cannot be combined with trainer.devices or trainer.num_nodes above 1: DDP repeats the command "
+            "line, so each process would start the whole search. Give each job one device."
+        )
 
 
 def run_job(config: DictConfig, overrides: list[str], command: str, job_folder: str) -> None:
     """Run one point of the grid. A failure is recorded, so that the other points still run."""
-    outcome: dict[str, Any] = {"overrides": overrides, "error": "The job was stopped before it finished."}
-    write_json(Path(job_folder, "outcome.json"), outcome)
+    path = Path(job_folder, OUTCOME_FILE)
+    write_json(path, {"overrides": overrides, "error": "It has not finished. Run the same command again."})
+    if code := run_isolated(partial(_train, config, overrides, command, path)):
+        cause = f"was killed by signal {-code}; it may have run out of memory" if code < 0 else f"exited with {code}"
+        write_json(path, {"overrides": overrides, "error": f"Its process {cause}."})
+
+
+def _train(config: DictConfig, overrides: list[str], command: str, path: Path) -> None:
     try:
         settings = parse_settings(config)
-        if settings.trainer.distributed:
-            raise ValueError(
-                "--multirun cannot be combined with trainer.devices or trainer.num_nodes above 1: DDP repeats the "
-                "command line, so each process would start the whole grid. Give each job one device."
-            )
+        refuse_ddp(settings, "--multirun")
         experiment = Experiment(settings, run_folder(settings, in_sweep=True))
         metrics = experiment.run(command) or {}
-        scores = {name: metrics[name] for name in ("macro_f1", "accuracy")}
-        outcome |= {"error": None, "val_macro_f1": experiment.validation_score(), **scores}
-        outcome["run"] = str(experiment.folder)
+        outcome = {name: metrics[name] for name in ("macro_f1", "accuracy")}
+        outcome |= {"val_macro_f1": experiment.validation_score(), "run": str(experiment.folder)}
     except Exception as error:
-        outcome["error"] = str(error) or type(error).__name__
+        outcome = {"error": str(error) or type(error).__name__}
         log.error("This job failed: %s", outcome["error"], exc_info=not isinstance(error, ValueError | OSError))
-    write_json(Path(job_folder, "outcome.json"), outcome)
+    write_json(path, {"overrides": overrides, **outcome})
 
 
 def finish(folder: Path) -> int:
-    """Print and save the jobs, ranked by validation score so that test patients choose nothing."""
-    outcomes = [json.loads(path.read_text(encoding="utf-8")) for path in sorted(folder.glob("*/outcome.json"))]
+    """Print and save the jobs, ranked by validation score and never by test score. Returns 1 if any failed."""
+    paths = sorted(folder.glob(f"*/{OUTCOME_FILE}"), key=lambda path: (len(path.parent.name), path.parent.name))
+    outcomes = [json.loads(path.read_text(encoding="utf-8")) for path in paths]
     if not outcomes:
         return 1
-    common = set.intersection(*(set(outcome["overrides"]) for outcome in outcomes))
+    common = set.intersection(*(set(outcome["overrides"]) for outcome in outcomes)) if outcomes[1:] else set()
     for outcome in outcomes:
         outcome["job"] = " ".join(word for word in outcome["overrides"] if word not in common)
-    scores = ["val_macro_f1", "macro_f1", "accuracy"]
-    ranked = pd.DataFrame(outcomes).reindex(columns=["job", *scores, "run", "error"])
-    ranked = ranked.sort_values(["val_macro_f1", "error"], ascending=False, kind="stable")
-    write_csv(ranked, folder / "ranking.csv")
-    table = Table("Job", "Val macro-F1", "Macro-F1", "Accuracy", title="Jobs, best on validation first")
-    table.add_column("Run or error", overflow="fold")
-    for _, row in ranked.iterrows():
-        figures = ["" if pd.isna(row[name]) else f"{row[name]:.3f}" for name in scores]
-        table.add_row(Text(row["job"]), *figures, Text(row["run"] if pd.isna(row["error"]) else row["error"]))
-    Console().print(table)
-    print(f"Table: {folder / 'ranking.csv'}")
+    outcomes.sort(key=lambda outcome: ("error" in outcome, -(outcome.get("val_macro_f1") or 0)))
+    ranked = pd.DataFrame(outcomes).reindex(columns=["job", *SCORE_TITLES, "run", "error"])
+    publish_ranking(ranked, ["job", *SCORE_TITLES, "run"], folder)
     return int(ranked["error"].notna().any())
+
+
+def finish_after_launcher_error(folder: Path, error: Exception) -> None:
+    """A lost node or a time limit stops the launcher, but not the table of the jobs that it did start."""
+    if not any(folder.glob(f"*/{OUTCOME_FILE}")):
+        return
+    finish(folder)
+    reason = (str(error).strip() or type(error).__name__).splitlines()[0]
+    raise OSError(
+        f"The launcher stopped, so the table may lack jobs ({reason}). "
+        "Run the same command again once no job is running: it trains only what is left."
+    ) from error

@@ -31,7 +31,12 @@ def main(arguments: list[str]) -> int:
     failures: list[Exception] = []
     job = update_wrapper(partial(_job, sys.argv, failures), _job)
     with plain_errors(), _command_line([sys.argv[0], *_QUIET_HYDRA, *overrides, *flags]), _full_errors():
-        hydra.main(str(CONF_DIR), "train", version_base="1.3")(job)()
+        try:
+            hydra.main(str(CONF_DIR), "train", version_base="1.3")(job)()
+        except Exception as error:
+            if sweep.started:
+                sweep.finish_after_launcher_error(sweep.started[0], error)
+            raise
     if failures:
         raise failures[0]
     return sweep.finish(sweep.started[0]) if sweep.started else 0
