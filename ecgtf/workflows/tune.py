@@ -1,0 +1,123 @@
+"""`ecgtf tune`: Bayesian search over an experiment's options, scored on validation patients."""
+
+import argparse
+import hashlib
+import logging
+import shlex
+from collections.abc import Callable
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+
+from ecgtf.models.fitting import RESUME_FILE
+from ecgtf.workflows.experiment import Experiment
+from ecgtf.workflows.ranking import publish_ranking
+from ecgtf.workflows.run_folder import run_folder
+from ecgtf.workflows.search_space import EXAMPLE_SPACE, Space, as_overrides, read_space
+from ecgtf.workflows.settings import Settings, compose_settings
+from ecgtf.workflows.study import SharedStudy, Trial, TrialState, optuna, plain_storage_errors
+from ecgtf.workflows.sweep import refuse_ddp
+from ecgtf.workflows.terminal import show_log
+
+log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("overrides", nargs="+", help="experiment=NAME and other overrides, as for train")
+    parser.add_argument("--space", type=Path, metavar="YAML", help="the search space (default: a network's optimiser)")
+    parser.add_argument("--trials", type=int, default=30, help="trials of all workers and restarts (default: 30)")
+    parser.add_argument("--storage", metavar="URL", help="an SQLAlchemy URL (default: SQLite in the study's folder)")
+    parser.add_argument("--no-prune", action="store_true", help="train every trial to its end")
+    parser.add_argument("--config-dir", type=Path, metavar="FOLDER", help="a folder with your own experiment/")
+
+
+def run(args: argparse.Namespace) -> int:
+    show_log()
+    if args.trials < 1:
+        raise ValueError(f"--trials must be at least 1, not {args.trials}.")
+    # In a cross-validation every patient is tested in some fold, so only a hold-out leaves a test side untouched.
+    fixed = [*args.overrides, *["protocol.folds=1"] * (not _sets(args.overrides, "protocol.folds"))]
+    compose = partial(_compose, fixed, args.config_dir)
+    settings = compose([])
+    refuse_ddp(settings, "ecgtf tune")
+    space = read_space(args.space or EXAMPLE_SPACE, compose)
+    if clash := [key for key in space if _sets(args.overrides, key)]:
+        raise ValueError(f"{clash[0]} is both given and searched. Leave it out, or give a --space without it.")
+    base = Experiment(settings)
+    if base.is_classical and not args.space:
+        raise ValueError(f"model={settings.model['name']} has no optimiser to tune. Give --space with its options.")
+    sides = _held_out_patients(base)
+
+    with plain_storage_errors():
+        study = SharedStudy(_folder(settings, space), args.storage, settings, space, sides, not args.no_prune)
+        with closing(study.trials(args.trials)) as trials:
+            for trial in trials:
+                overrides = as_overrides(trial.params)
+                log.info("Trial %d: %s", trial.number, " ".join(overrides))
+                command = _command(args, [*fixed, *overrides, "evaluate_on=val"])
+                _run_trial(study, trial, partial(compose, overrides), sides, command)
+        with study.turn:
+            ranked = study.ranking()
+            publish_ranking(ranked, ["trial", "state", "val_macro_f1", "overrides"], study.folder)
+        if running := (ranked["state"] == "running").sum():
+            print(f"Trials still running elsewhere: {running}. The last worker to end writes the full table.")
+        if ranked["state"][0] != "complete":
+            return int(not running)
+        best = as_overrides(study.study.trials[ranked["trial"][0]].params)
+    print(f"To train the best settings and score the test patients:\n{_command(args, [*fixed, *best])}")
+    return 0
+
+
+def _sets(overrides: list[str], key: str) -> bool:
+    return any(word.partition("=")[0].lstrip("+") == key.lstrip("+") for word in overrides)
+
+
+def _compose(fixed: list[str], config_dir: Path | None, searched: list[str]) -> Settings:
+    return compose_settings([*fixed, *searched, "evaluate_on=val"], config_dir)
+
+
+def _command(args: argparse.Namespace, overrides: list[str]) -> str:
+    flags = ["--config-dir", str(args.config_dir)] if args.config_dir else []
+    return shlex.join(["ecgtf", "train", *(word for word in overrides if not word.startswith("run_dir=")), *flags])
+
+
+def _folder(settings: Settings, space: Space) -> Path:
+    """`run_dir`, else a name that follows from the settings and the space, so that workers find each other."""
+    folder = run_folder(settings)
+    if settings.run_dir:
+        return folder
+    return folder.with_name(f"tune-{folder.name}-{hashlib.sha256(repr(space).encode()).hexdigest()[:4]}")
+
+
+def _held_out_patients(experiment: Experiment) -> str:
+    """A digest of who validates and who tests. Refuses a split in which they are not different people."""
+    split, settings = experiment.split, experiment.settings
+    val, test = (set(split["patient"][split["split"] == side]) for side in ("val", "test"))
+    if len(experiment.folds) > 1 or (val & test) - set(settings.data.shared_patients):
+        raise ValueError(
+            "In this split test patients would choose the settings, because they also validate or train. "
+            "Tune with protocol=inter_patient protocol.folds=1."
+        )
+    return hashlib.sha256(repr((sorted(val), sorted(test))).encode()).hexdigest()[:16]
+
+
+def _run_trial(study: SharedStudy, trial: Trial, compose: Callable[[], Settings], sides: str, command: str) -> None:
+    folder = study.trial_folder(trial.number)
+    try:
+        experiment = Experiment(compose(), folder, lambda row: study.report(trial, row["epoch"], row["val_macro_f1"]))
+        if _held_out_patients(experiment) != sides:
+            raise ValueError("Its settings move patients between the sides. Take that data option out of the space.")
+        with plain_storage_errors():
+            score = (experiment.run(command) or {})["macro_f1"]
+    except optuna.TrialPruned:
+        log.info("Trial %d is pruned", trial.number)
+        study.study.tell(trial, state=TrialState.PRUNED)
+    except (KeyboardInterrupt, OSError, ImportError):
+        # No fault of the trial's: it stays open for the next worker.
+        trial.set_user_attr("deaths", -1)
+        raise
+    except Exception as error:
+        study.fail(trial, str(error) or type(error).__name__)
+    else:
+        study.study.tell(trial, score)
+    (folder / RESUME_FILE).unlink(missing_ok=True)
