@@ -13,7 +13,9 @@ def resample(x: np.ndarray, fs: float, target_fs: float) -> np.ndarray:
     if missing.all():
         return np.zeros(length, dtype=np.float32)
     # Without the offset, a large baseline would leak through the polyphase filter as a ripple.
-    x = (x - np.median(x[~missing][:: max(1, len(x) // 100_000)])).astype(np.float32)
+    spread = slice(None, None, max(1, len(x) // 100_000))
+    known = x[spread][~missing[spread]]
+    x = np.subtract(x, np.median(known if len(known) else x[~missing]), out=np.empty(len(x), dtype=np.float32))
     if missing.any():
         borders = np.flatnonzero(~missing & (np.r_[missing[1:], False] | np.r_[False, missing[:-1]]))
         x[missing] = np.interp(np.flatnonzero(missing), borders, x[borders])
