@@ -6,6 +6,7 @@ as it stands, labels the candidates that it met, and trains on those of all rece
 
 import argparse
 import json
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -111,7 +112,7 @@ def main() -> None:
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
     maker, network = ClipMaker(seed=0), threshold_network()
-    layers = [torch.nn.Linear(a, b) for a, b in zip(WIDTHS, WIDTHS[1:], strict=False)]
+    layers = [torch.nn.Linear(a, b) for a, b in pairwise(WIDTHS)]
     model = torch.nn.Sequential(layers[0], torch.nn.ReLU(), layers[1], torch.nn.ReLU(), layers[2])
     whole, history = maker.whole_records(), []
     for number in range(args.rounds):

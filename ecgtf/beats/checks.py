@@ -18,7 +18,7 @@ def as_lead(x: ArrayLike) -> Signal:
         raise ValueError("The signal is complex: pass real samples.")
     try:
         if isinstance(x, np.ma.MaskedArray):
-            x = x.astype(np.float64).filled(np.nan)
+            x = np.ma.filled(x.astype(np.float64), np.nan)
         lead = np.asarray(x, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise ValueError(f"The signal must be a sequence of numbers: {error}") from error

@@ -48,10 +48,11 @@ def local_level(envelope: Signal, slope: Signal) -> Signal:
     return np.interp(np.arange(len(envelope)), middles, levels)
 
 
-def steepness(slope: Signal, at: Indices) -> Signal:
-    """Return the steepest slope within 60 ms of each position."""
-    reach = round(0.06 * RATE)
-    return slope[np.clip(at[:, None] + np.arange(-reach, reach + 1), 0, len(slope) - 1)].max(axis=1)
+def steepest(slope: Signal, at: Indices, seconds: float = 0.06) -> Indices:
+    """Return the steepest sample within `seconds` of each position."""
+    reach = round(seconds * RATE)
+    around = np.clip(at[:, None] + np.arange(-reach, reach + 1), 0, len(slope) - 1)
+    return around[np.arange(len(at)), slope[around].argmax(axis=1)]
 
 
 def decide(
@@ -64,7 +65,7 @@ def decide(
     level: Level = "local",
     candidates: Indices | None = None,
 ) -> Indices:
-    """Return the envelope's peaks (or those of `candidates`) that are beats of the lead `x`.
+    """Return the steepest point of each envelope peak (or of each of `candidates`) that is a beat of `x`.
 
     `threshold` is a fraction of the level, and `search_back` a fraction of the threshold.
     """
@@ -80,13 +81,14 @@ def decide(
     slopes = slope_of(x)
     reference = local_level(envelope, slopes)[at] if level == "local" else envelope.max()
     height = envelope[at] / (threshold * reference)
-    slope = steepness(slopes, at)
+    centres = steepest(slopes, at)
+    slope = slopes[centres]
 
     tall = np.flatnonzero(height >= 1)
     beats = tall[~(_is_wave(at, slope, tall, np.roll(tall, 1)) | _is_wave(at, slope, tall, np.roll(tall, -1)))]
     if search_back is not None and len(beats) > 2:
         beats = np.union1d(beats, _search_back(envelope, at, height >= search_back, slope, beats))
-    return at[beats].astype(np.int64)
+    return centres[beats]
 
 
 def _is_wave(at: Indices, slope: Signal, wave: Indices, beat: Indices | int) -> np.ndarray:

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from scipy import signal
 
 from ecgtf.beats.checks import Indices, Signal
-from ecgtf.beats.decision import decide, local_level, slope_of
+from ecgtf.beats.decision import decide, local_level, slope_of, steepest
 from ecgtf.beats.pipeline import RATE, run_detector
 from ecgtf.filters.centred import convolve_centred
 from ecgtf.filters.charef import charef_sos, charef_taps
@@ -35,7 +35,7 @@ def detect(x: ArrayLike, fs: float, alpha: float = 0.76, smoothing: float = 0.45
         raise ValueError(f"alpha must lie between 0.5 and 1, but it is {alpha!r}.")
     if not 0.05 <= smoothing <= 1:
         raise ValueError(f"smoothing must lie between 0.05 and 1 s, but it is {smoothing!r}.")
-    blackman, reach = np.blackman(round(smoothing * RATE) | 1), round(smoothing * RATE / 4)
+    blackman = np.blackman(round(smoothing * RATE) | 1)
     first_sos, second_sos = charef_sos(alpha, RATE), charef_sos(2 * alpha, RATE)
 
     def find(lead: Signal) -> Indices:
@@ -47,8 +47,7 @@ def detect(x: ArrayLike, fs: float, alpha: float = 0.76, smoothing: float = 0.45
         crossings = 1 + np.flatnonzero((first[:-1] > 0) & (first[1:] <= 0) & (second[1:] < 0))
         peaks = np.append(0, signal.find_peaks(amplitude)[0])
         candidates = peaks[np.searchsorted(peaks, crossings + 1, side="right") - 1]
-        around = np.clip(candidates[:, None] + np.arange(-reach, reach + 1), 0, len(lead) - 1)
-        sharpest = around[np.arange(len(around)), steep[around].argmax(axis=1)]
+        sharpest = steepest(steep, candidates, smoothing / 4)
         return decide(lead, amplitude, threshold, refractory=0.25, candidates=sharpest)
 
     return run_detector(x, fs, find)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import ndimage, signal
 
 from ecgtf.beats.checks import Indices, Signal
-from ecgtf.beats.decision import LATE, T_WAVE, local_level, slope_of, steepness
+from ecgtf.beats.decision import LATE, T_WAVE, local_level, slope_of, steepest
 from ecgtf.beats.pipeline import RATE, run_detector
 from ecgtf.filters.centred import convolve_centred
 
@@ -61,7 +61,7 @@ def _find(lead: Signal) -> Indices:
     level = np.column_stack([energy_level, local_level(np.abs(band), slope)[at]])
     if not len(at) or not np.isfinite(level).all():
         return np.empty(0, dtype=np.int64)
-    return at[_choose(at.tolist(), heights, level.tolist(), steepness(slope, at).tolist())]
+    return at[_choose(at.tolist(), heights, level.tolist(), slope[steepest(slope, at)].tolist())]
 
 
 def _choose(at: list[int], heights: list[list[float]], local: list[list[float]], slope: list[float]) -> list[int]:
