@@ -99,7 +99,6 @@ def read_csv(path: str | Path) -> "pd.DataFrame":
         dtype=dict.fromkeys(TEXT_COLUMNS, str),
         keep_default_na=False,
         na_values=[""],
-        float_precision="round_trip",
     ).rename(columns=_unescape)
     for column in frame.select_dtypes(exclude=["number", "bool"]):
         frame[column] = frame[column].map(_unescape)

@@ -1,10 +1,12 @@
 # @package _global_
 defaults:
   - override /data: beats_aami
+  - override /transform: slt_beat
   - override /model: small_cnn
 name: beats_aami
+data:
+  databases: [mitdb, svdb] # svdb only trains: DS1 alone has few patients with S beats
 model: {features: [rr, shape]}
-transform: {order: 1.5, cycles: 2}
 image: {fmin: 3, height: 16, width: 48}
 augment: {shift_s: 0.01, stretch: 0.15, other_lead: 0.3}
 balance: {classes: 0.5, patients: 0.3}

@@ -1,12 +1,12 @@
 # @package _global_
 # Our best design for a new patient: a small network on a low-order superlet, with beat features beside the image.
 defaults:
+  - override /transform: slt_short
   - override /model: small_cnn
 name: best_rhythm3
 model: {features: [rr, shape]}
-transform: {order: 2}
 image: {fmin: 2, height: 24, width: 256}
 augment: {shift_s: 300, stretch: 0.25, other_lead: 0.3, noise: 0.3, noise_kinds: [white, bw, ma, em], snr_db: [10, 30]}
 balance: {patients: 0.5}
 optimiser: {lr: 3e-3, label_smoothing: 0.05}
-trainer: {max_epochs: 20, keep: last, patience: null}
+trainer: {max_epochs: 14, keep: last, patience: null}

@@ -56,7 +56,6 @@ def _shape(x: np.ndarray, fs: float, peaks: np.ndarray, before: np.ndarray) -> n
     """Each wave against the median of nearby beats that came on time: correlation, size and distance."""
     x = sosfiltfilt(butter(2, [0.7, min(30, 0.45 * fs)], "bandpass", fs=fs, output="sos"), x, padlen=0)
     on_time = before >= 0.9 * _around(before, 33, 0.75)
-    # The beat after a pause may be the only sinus beat of an ectopic run, or an escape; both count as on time.
     columns = []
     for start_s, stop_s in _WAVES:
         waves = cut(x, peaks + round(start_s * fs), round((stop_s - start_s) * fs))

@@ -32,7 +32,7 @@ class Source:
 
     def read(self) -> Record:
         if self.database == "folder":
-            return read_record(self.path, fs=self.options["fs"], unit=self.options["unit"])
+            return read_record(self.path, **self.options)
         return read_fragment(f"{self.path}.mat") if self.database == "mendeley" else read_wfdb(self.path)
 
     def files(self) -> list[Path]:

@@ -1,9 +1,12 @@
 """Image classifiers by name: the theses' four, our small one, and any of timm's."""
 
 import difflib
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
+import torch
 from torch import nn
 
 from ecgtf.models.small_cnn import SmallCNN
@@ -23,7 +26,10 @@ def build_backbone(name: str, n_classes: int, pretrained: bool, shape: tuple[int
     if name in TORCHVISION_MODELS:
         if min(height, width) < TORCHVISION_MODELS[name]:
             raise ValueError(f"{name} needs image.height and image.width of at least {TORCHVISION_MODELS[name]}.")
-        return _from_torchvision(name, n_classes, pretrained), 3
+        network = _from_torchvision(name, n_classes, pretrained)
+        if name != "googlenet":
+            fit_dense_layer(network, height, width)
+        return network, 3
     return _from_timm(name, n_classes, pretrained, channels), channels
 
 
@@ -51,6 +57,22 @@ def _from_torchvision(name: str, n_classes: int, pretrained: bool) -> nn.Module:
         # The 1,000-class layers are the only ones that differ, and start afresh.
         network.load_state_dict({key: w for key, w in weights.items() if w.shape == shapes[key]}, strict=False)
     return network
+
+
+@torch.no_grad()
+def fit_dense_layer(network: Any, height: int, width: int) -> None:
+    """Fold VGG's or AlexNet's pooling into its first dense layer where it would enlarge a small image's feature map.
+
+    The function stays the same, with up to 100 million fewer weights.
+    """
+    _, channels, *size = network.features(torch.zeros(1, 3, height, width)).shape
+    cells = math.prod(size)
+    if cells >= math.prod(network.avgpool.output_size):
+        return
+    pooling = network.avgpool(torch.eye(cells).reshape(cells, 1, *size)).flatten(1)
+    dense = next(layer for layer in network.classifier if isinstance(layer, nn.Linear))
+    dense.weight = nn.Parameter((dense.weight.unflatten(1, (channels, -1)) @ pooling.T).flatten(1))
+    dense.in_features, network.avgpool = channels * cells, nn.Identity()
 
 
 def _from_timm(name: str, n_classes: int, pretrained: bool, channels: int) -> nn.Module:

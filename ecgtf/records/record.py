@@ -1,6 +1,7 @@
 """A recording in memory."""
 
 import math
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,7 +33,8 @@ class Record:
         """The row of a lead given by name or by number from 0. None means lead II if there is one, else the first."""
         names = [name.casefold() for name in self.leads]
         if lead is None:
-            return next((names.index(name) for name in PREFERRED_LEADS if name in names), 0)
+            words = [re.findall(r"[^\W_]+", name) for name in names]  # also `ECG II` and `Lead II`
+            return next((row for wanted in PREFERRED_LEADS for row, parts in enumerate(words) if wanted in parts), 0)
         if isinstance(lead, str) and lead.casefold() in names:
             return names.index(lead.casefold())
         if str(lead).isdecimal() and int(lead) < len(names):
