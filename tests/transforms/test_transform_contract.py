@@ -34,7 +34,7 @@ def close(found, expected, tolerance=1e-5):
 @pytest.mark.parametrize(("group", "names"), [("transform", TRANSFORMS), ("denoise", (*DECOMPOSITIONS, "none"))])
 def test_every_member_has_a_yaml_that_builds(group, names, x):
     files = {path.stem: OmegaConf.load(path) for path in (Path(__file__).parents[2] / "conf" / group).glob("*.yaml")}
-    assert set(files) == set(names) or (group == "denoise" and set(files) > set(names))  # the filters are there too
+    assert set(files) >= set(names)  # presets and the NumPy filters are there too
     for name in names:
         options = files[name]
         assert options.pop("name") == name
