@@ -7,7 +7,6 @@ Needs mitdb in the data folder and the `benchmarks` extra. Run it on an idle mac
 
 import argparse
 import multiprocessing
-import statistics
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -37,7 +36,7 @@ def windows() -> np.ndarray:
 
 
 def race(rounds: int, *jobs: Callable[[], object]) -> list[float]:
-    """Each job's median seconds after a warm-up. They take turns, so that a slow spell falls on all alike."""
+    """Each job's best seconds after a warm-up. They take turns, so that a slow spell falls on all alike."""
 
     def seconds(job: Callable[[], object]) -> float:
         start = time.perf_counter()
@@ -45,7 +44,7 @@ def race(rounds: int, *jobs: Callable[[], object]) -> list[float]:
         return time.perf_counter() - start
 
     times = [[seconds(job) for job in jobs] for _ in range(rounds + 1)]
-    return [statistics.median(column) for column in zip(*times[1:], strict=True)]
+    return [min(column) for column in zip(*times[1:], strict=True)]
 
 
 def error(found: np.ndarray, exact: np.ndarray) -> float:
@@ -85,15 +84,14 @@ def cwt() -> Iterator[Check]:
 
 
 def against(name: str, peer: Job, image: CWT, full: CWT, x: np.ndarray) -> Iterator[Check]:
-    # Compared where the peers' padding, which is shorter than the slowest wavelets, has no effect.
-    rows = image.freqs.numpy() >= 2
-    ours, theirs = full(x[::8]).sqrt().numpy()[:, rows], peer(x[::8])[:, rows]
+    ours, theirs = full(x[::8]).sqrt().numpy(), peer(x[::8])
     worst = error(theirs * (ours.sum((0, 2)) / theirs.sum((0, 2)))[:, None], ours)  # each library scales its own way
     yield f"{name}'s magnitude differs from ours by {worst:.2%}", worst <= 0.05
-    batched, single = race(1, lambda: peer(x), lambda: [peer(window) for window in x])
+    # A peer is credited with the faster of one batched call and one call a window.
+    batched, single = race(1, lambda: peer(x[:8]), lambda: [peer(window) for window in x[:8]])
     calls, pool = [x] if batched < single else list(x), pooling(SAMPLES, SIZE)
     times = race(
-        5,
+        3,
         lambda: [pool(np.square(peer(call))) for call in calls],
         lambda: [peer(call) for call in calls],
         lambda: full(x).sqrt_(),

@@ -37,6 +37,7 @@ class Bank:
     products: tuple[tuple[range, Tensor], ...]  # members that share exponents (rows, 1); none for a plain power
     floor: float  # below the rounding error; keeps logarithms and their gradients finite on exact zeros
     offset: Tensor  # (rows, 1) takes the gain out of the sum of logarithms
+    spline: Tensor | None = None  # (all rows, rows) if the bank holds only some rows of its group
 
 
 def build_bank(

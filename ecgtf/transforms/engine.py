@@ -80,7 +80,12 @@ def _cells(segments: _Segments, stage: Stage, windows: slice, blocks: slice) -> 
     """Return the stage's values in some blocks of some windows, as (windows, rows, cells)."""
     sources = [segments.source(stage.blocks, bank)[windows, blocks] for bank in stage.banks]
     mean_power = portable.mean_power if torch.compiler.is_exporting() else filtering.mean_power
-    factors = (mean_power(source.flatten(0, 1), bank) for source, bank in zip(sources, stage.banks, strict=True))
+    factors = []
+    for source, bank in zip(sources, stage.banks, strict=True):
+        values = mean_power(source.flatten(0, 1), bank)
+        if bank.spline is not None:  # through the logarithms, which keeps it positive and is exact for a Gaussian
+            values = torch.bmm(bank.spline.expand(values.shape[0], -1, -1), values.log2()).exp2()
+        factors.append(values)
     return _joined(functools.reduce(torch.mul, factors), sources[0].shape[1])
 
 

@@ -85,3 +85,8 @@ class Row:
         """Return the standard deviation in samples of an impulse, seen through the members from `first` on."""
         pairs = zip(self.kernels[first:], self.exponents[first:], strict=True)
         return sum(2 * exponent / kernel.spread**2 for kernel, exponent in pairs) ** -0.5
+
+    def sharpness(self, members: int) -> float:
+        """Return one over the standard deviation in frequency of a tone, seen through the first `members`."""
+        pairs = zip(self.kernels[:members], self.exponents[:members], strict=True)
+        return 2 * math.pi * math.sqrt(sum(2 * exponent * kernel.spread**2 for kernel, exponent in pairs))

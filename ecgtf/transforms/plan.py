@@ -2,15 +2,18 @@
 
 import functools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
+import numpy as np
 import torch
+from scipy.interpolate import CubicSpline
 from torch import Tensor
 
 from .bank import Bank, build_bank
+from .constants import constant
 from .kernels import Row
-from .sampling import Blocks, choose_blocks, choose_grid
+from .sampling import Blocks, choose_anchors, choose_blocks, choose_grid
 
 # Larger groups share more, but raise the rank, and pad and sample all rows for the most demanding one.
 GROUP_ROWS = 32
@@ -59,9 +62,17 @@ def _groups(rows: tuple[Row, ...]) -> Iterator[slice]:
 def _stage(rows: tuple[Row, ...], group: slice, frames: int | None, n_samples: int, like: Tensor) -> Stage:
     tolerance = 1e-13 if like.dtype == torch.float64 else 1e-4 if frames else 1e-7
     grid = choose_grid(rows, n_samples, frames)
-    blocks = choose_blocks(n_samples, max(row.kernels[-1].reach(tolerance) for row in rows), grid)
-    tiers = ((range(grid.fast), grid.nodes), (range(grid.fast, len(rows[0].kernels)), 1))
-    banks = (
-        build_bank(rows, members, nodes, grid.step, blocks, tolerance, like) for members, nodes in tiers if members
-    )
+    # Only a kernel's tail wraps around, and only at the signal's ends, so it may be cut sooner.
+    reach = max(row.kernels[-1].reach(5 * tolerance) for row in rows)
+    blocks = choose_blocks(n_samples, reach, grid)
+    banks = []
+    if grid.fast:
+        anchors = tuple(rows[index] for index in choose_anchors(rows, grid))
+        bank = build_bank(anchors, range(grid.fast), grid.nodes, grid.step, blocks, tolerance, like)
+        if len(anchors) < len(rows):
+            spline = CubicSpline([row.centre for row in anchors], np.eye(len(anchors)))
+            bank = replace(bank, spline=constant(spline([row.centre for row in rows]), like))
+        banks.append(bank)
+    if slow := range(grid.fast, len(rows[0].kernels)):
+        banks.append(build_bank(rows, slow, 1, grid.step, blocks, tolerance, like))
     return Stage(group, blocks, Fraction(n_samples, frames or n_samples) / grid.step, tuple(banks))

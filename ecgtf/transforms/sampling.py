@@ -7,6 +7,8 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 
+import numpy as np
+
 from .kernels import Row
 
 BLOCK = 8192  # samples in a block of a long signal, unless its kernels need more
@@ -19,6 +21,8 @@ MODULUS_CELL = 0.8  # the same on one modulus, with no other member to smooth it
 SLOW_MEMBERS = 0.38  # for a superlet's long members to take one node, while its short ones take several
 # Cusps come as often as the shortest kernel allows, so the nodes lie at most this many of its widths apart.
 NODE_SPACING = 0.62
+# Rows at which the short members are evaluated lie at most this many widths of their response to a tone apart.
+ROW_SPACING = 0.3
 # A response narrower than this many samples has a mean over samples that differs from its integral.
 RESOLVED = 3.0
 
@@ -65,6 +69,20 @@ def choose_grid(rows: tuple[Row, ...], n_samples: int, frames: int | None) -> Gr
         fast = 1 + sum(step > SLOW_MEMBERS * spread for spread in spreads[1:])
         grid = Grid(step, fast, nodes=max(2, math.ceil(step / (NODE_SPACING * shortest))))
     return grid if grid.step > max(grid.nodes, 1.5) else Grid()
+
+
+def choose_anchors(rows: tuple[Row, ...], grid: Grid) -> list[int]:
+    """Return the rows at which the fast members are evaluated; a spline gives the others.
+
+    Short kernels are wide in frequency, so on a dense grid their share changes little from row to row.
+    """
+    gaps = np.diff([row.centre for row in rows])
+    count = len(rows)
+    if 0 < grid.fast < len(rows[0].kernels) and count >= 8 and gaps.min() > 0:
+        sharpest = max(row.sharpness(grid.fast) for row in rows)
+        stride = max(1, int(ROW_SPACING / (sharpest * gaps.max())))
+        count = max(4, math.ceil((count - 1) / stride) + 1)
+    return np.linspace(0, len(rows) - 1, count).round().astype(int).tolist()
 
 
 def choose_blocks(n_samples: int, reach: float, grid: Grid) -> Blocks:

@@ -29,8 +29,8 @@ def test_every_transform_exports_with_a_free_batch(name, x):
 @pytest.mark.filterwarnings("ignore")
 def test_a_whole_front_end_runs_in_onnxruntime(x, tmp_path):
     onnxruntime = pytest.importorskip("onnxruntime")
-    # The slow row takes the matrix path, and the fast row the FFTs.
-    transform = Superlet(128, [0.2, 40], 3, (1, 2.5), 12)
+    # The slow row takes the matrix path, and the fast rows the FFTs and the spline.
+    transform = Superlet(128, [0.2, *np.linspace(39.5, 40, 8)], 5, (1, 5), 40)
     model = nn.Sequential(GSMD(passes=2), FDM(128, [0.1, 50]), transform, Image(colormap="jet")).eval()
     path = tmp_path / "front.onnx"
     torch.onnx.export(model, (x[:2],), path, dynamo=True, dynamic_shapes=BATCH, input_names=["x"], verbose=False)

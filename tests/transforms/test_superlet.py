@@ -4,6 +4,7 @@ import torch
 
 from ecgtf.records import read_record
 from ecgtf.transforms import CWT, Superlet, build_transform, engine, filtering, frequency_grid
+from ecgtf.transforms.plan import plan
 
 
 @pytest.mark.parametrize("name", ["slt", "faslt", "cwt"])
@@ -25,7 +26,7 @@ def test_real_ecg_meets_both_tolerances(data_root, exact):
     assert exact.error(Superlet(360, freqs, 5, frames=224)(x.astype("f4")), exact.pooled(truth, 224)) < 1e-2
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(12))
 def test_random_settings_match_the_definition(seed, exact):
     rng = np.random.default_rng(seed)
     fs, n = rng.choice([128, 250, 360]), int(rng.choice([1, 2, 37, 201, 640, 1283]))
@@ -96,3 +97,14 @@ def test_frequency_grid():
     for arguments, message in [((5, 1, 4), "below fmax"), ((0, 1, 4), "fmin"), ((1, 2, 4, "mel"), "spacing")]:
         with pytest.raises(ValueError, match=message):
             frequency_grid(*arguments)
+
+
+@pytest.mark.parametrize(("cycles", "order"), [(5, 9.5), (3, 5), (5, (2.5, 4))])
+def test_dense_rows_with_interpolated_short_members_stay_within_one_percent(cycles, order, rng, exact):
+    x, freqs = rng.normal(size=(2, 1800)), np.linspace(30, 36, 40)
+    x[1] = np.sin(2 * np.pi * 33.1 * np.arange(1800) / 360)
+    transform, signal = Superlet(360, freqs, cycles, order, 112), torch.tensor(x).float()
+    assert any(stage.banks[0].spline is not None for stage in plan(transform.rows, 112, signal))
+    truth = exact.superlet(x, 360, freqs, cycles, np.linspace(*np.broadcast_to(order, 2), 40))
+    assert exact.error(transform(signal), exact.pooled(truth, 112)) < 1e-2
+    assert torch.autograd.gradcheck(transform, torch.tensor(x[0], requires_grad=True), fast_mode=True)

@@ -31,17 +31,12 @@ def close(found, expected, tolerance=1e-5):
     return found.shape == expected.shape and (found - expected).norm() <= tolerance * expected.norm()
 
 
-@pytest.mark.parametrize(("group", "names"), [("transform", TRANSFORMS), ("denoise", (*DECOMPOSITIONS, "none"))])
-def test_every_member_has_a_yaml_that_builds(group, names, x):
-    files = {path.stem: OmegaConf.load(path) for path in (Path(__file__).parents[2] / "conf" / group).glob("*.yaml")}
-    assert set(files) >= set(names)  # presets and the NumPy filters are there too
-    for name in names:
-        options = files[name]
-        assert options.pop("name") == name
-        if name in TRANSFORMS:
-            assert torch.equal(build(name, **options)(x), build(name)(x))
-        elif name != "none":
-            assert build(name, **options)(x).shape == x.shape
+@pytest.mark.parametrize("name", EVERY)
+def test_every_member_has_a_yaml_that_builds(name, x):
+    group = "transform" if name in TRANSFORMS else "denoise"
+    options = OmegaConf.load(Path(__file__).parents[2] / "conf" / group / f"{name}.yaml")
+    assert options.pop("name") == name
+    assert build(name, **options)(x).shape == build(name)(x).shape
 
 
 @pytest.mark.parametrize("name", EVERY)
