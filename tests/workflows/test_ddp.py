@@ -89,7 +89,7 @@ def test_two_nodes_download_and_build_once_and_resume(
             "trainer.accelerator=cpu",
         ]
         command.append(f"run_dir={tmp_path / name}")
-        nodes = [start(command, prepare, NODE_RANK=node, LOCAL_RANK=0, WORLD_SIZE=2) for node in (0, 1)]
+        nodes = [start(command, prepare, NODE_RANK=node) for node in (0, 1)]
         return [node.wait() for node in nodes]
 
     assert on_two_nodes("unbroken") == [0, 0]

@@ -1,14 +1,17 @@
 import json
 import os
 import signal
+import sys
 import time
 
 import pytest
+import torch
 from filelock import FileLock
 
 from ecgtf.files import read_csv, write_json
 from ecgtf.workflows import sweep
 from ecgtf.workflows.experiment import Experiment
+from ecgtf.workflows.isolation import run_isolated
 
 pytestmark = pytest.mark.usefixtures("without_reports")
 
@@ -64,6 +67,17 @@ def test_a_killed_grid_frees_its_running_job(start, grid, tmp_path):
     (run,) = tmp_path.glob("runs/demo-*")
     with FileLock(run / ".lock", timeout=60) as lock:
         assert lock.is_locked
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="jobs are forked only on Linux")
+def test_a_job_can_use_threads_after_its_parent_did(one_thread):
+    def job():
+        signal.alarm(60)  # the fault is a hang
+        sys.exit(int(torch.ones(1_000_000).cos().sum() > 0) + 2)
+
+    torch.set_num_threads(2)
+    torch.ones(1_000_000).cos()
+    assert run_isolated(job) == 3
 
 
 def test_a_launcher_that_stops_still_leaves_the_table(start, grid, tmp_path, capfd):
