@@ -96,7 +96,7 @@ def _draw_image(axes: Axes, excerpt: Excerpt, freqs: np.ndarray, power: np.ndarr
     decibels = 10 * np.log10(np.maximum(power / (power.max() or 1), 1e-12))
     edges = np.linspace(*excerpt.span, power.shape[1] + 1)
     centres = (edges[:-1] + edges[1:]) / 2
-    axes.pcolormesh(centres, freqs, decibels, cmap=COLOURS.cmap, norm=COLOURS.norm, rasterized=True)
+    axes.pcolormesh(centres, freqs, decibels, cmap=COLOURS.cmap, vmin=-DYNAMIC_RANGE_DB, vmax=0, rasterized=True)
     if not np.allclose(np.diff(freqs, 2), 0):
         axes.set_yscale("log")
         if freqs[-1] > 5 * freqs[0]:

@@ -101,7 +101,7 @@ def _factor(spectra: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarr
     """Return mixing and basis whose product is each spectrum to within about `tolerance` of its norm."""
     norms = np.linalg.norm(spectra, axis=1, keepdims=True)
     unit = spectra / norms
-    left, values, _ = np.linalg.svd(np.linalg.qr(unit.T, mode="r").T, full_matrices=False)
+    left, values, _ = np.linalg.svd(np.transpose(np.linalg.qr(unit.T, mode="r")), full_matrices=False)
     left = left[:, (np.abs(left) * values).max(axis=0) > tolerance]
     return left * norms, left.T @ unit
 

@@ -58,7 +58,7 @@ def choose_grid(rows: tuple[Row, ...], n_samples: int, frames: int | None) -> Gr
     frame = Fraction(n_samples, frames)
     if frame.numerator > BLOCK:
         # Frames and samples line up too seldom to cut blocks there, so pool finer cells of whole samples.
-        return Grid(Fraction(max(1, int(min(frame, spreads[0]) / 4))))
+        return Grid(Fraction(max(1, int(min(float(frame), spreads[0]) / 4))))
     shortest = min(row.kernels[0].spread for row in rows)
     if frame <= ONE_NODE * min(spreads[0], shortest):
         grid = Grid(frame)
