@@ -62,14 +62,16 @@ def _share_at_rail(distance: np.ndarray, present: np.ndarray, step: np.ndarray) 
 
 
 def _stands_still(level: np.ndarray, step: np.ndarray, fs: float) -> np.ndarray:
-    """Whether FLAT_S pass within two steps of the converter, or within a thousandth of the window's range."""
+    """Whether FLAT_S pass with no more than the converter's jitter, or the whole window does."""
     edges = np.arange(0, level.shape[1], max(1, round(_BLOCK_S * fs)))
     blocks = min(round(FLAT_S / _BLOCK_S), len(edges))
     high, low = (
         extreme.reduce(np.lib.stride_tricks.sliding_window_view(extreme.reduceat(level, edges, axis=1), blocks, 1), 2)
         for extreme in (np.maximum, np.minimum)
     )
-    return (high - low <= np.maximum(2.5 * step, 1e-3)).any(axis=1)
+    # Where steps are coarse, two of them can hold the waves of a pause between beats.
+    jitter = 2.5 * step
+    return ((high - low <= np.clip(jitter, 1e-3, 0.03)) | (jitter >= 1)).any(axis=1)
 
 
 def _lacks_ecg_band(level: np.ndarray, fs: float) -> np.ndarray:

@@ -10,13 +10,14 @@ from ecgtf.evaluation.heart_rate import HeartRate
 
 # A gap this long can hide a beat, so no interval is measured across it.
 LONG_GAP_S = 0.1
+WARM_UP_S = 2.0
 
 
 class LiveBeats:
     """`samples`, `missing` and `beats` count what has passed."""
 
-    def __init__(self, fs: float) -> None:
-        self._detector, self._fs, self._rate = OnlineDetector(fs), fs, HeartRate()
+    def __init__(self, fs: float, warm_up: float = WARM_UP_S) -> None:
+        self._detector, self._fs, self._rate = OnlineDetector(fs, warm_up), fs, HeartRate()
         self._gap_ends: deque[int] = deque(maxlen=1000)
         self._last_present = -1
         self.samples = self.missing = self.beats = 0

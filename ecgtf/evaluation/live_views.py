@@ -75,10 +75,10 @@ class PanelView(JsonView):
         is_current = beats and now_s - beats[-1]["time_s"] < LONGEST_INTERVAL_S
         rate = _rate(beats[-1]) if is_current else "-- bpm"
         state = "waiting for samples" if not self._count else "lead off" if np.isnan(recent[-1]) else ""
-        beat, stroke = ("♥", "│") if self._console.encoding.startswith("utf") else ("*", "|")
+        beat, strokes = ("♥", " ▄▀█") if self._console.encoding.startswith("utf") else ("*", " .'|")
         return Text.assemble(
             ("".join(beat if column in marks else " " for column in range(width)) + "\n", "red"),
-            (_sketch(recent, width, stroke) + "\n", "green"),
+            (_sketch(recent, width, strokes) + "\n", "green"),
             f"{clock(now_s)}   Heart rate ",
             (rate, "bold"),
             "   Rhythm ",
@@ -87,15 +87,16 @@ class PanelView(JsonView):
         )
 
 
-def _sketch(x: np.ndarray, width: int, stroke: str) -> str:
-    """Each column of text spans its samples from the lowest to the highest."""
+def _sketch(x: np.ndarray, width: int, strokes: str) -> str:
+    """Each column of text spans its samples from the lowest to the highest. A character has two halves."""
     starts = np.arange(width) * len(x) // width
     low, high = np.fmin.reduceat(x, starts), np.fmax.reduceat(x, starts)
     bottom = np.fmin.reduce(low)
-    scale = (_TRACE_ROWS - 1) / ((np.fmax.reduce(high) - bottom) or 1)
+    scale = (2 * _TRACE_ROWS - 1) / ((np.fmax.reduce(high) - bottom) or 1)
     low, high = np.round((low - bottom) * scale), np.round((high - bottom) * scale)
-    rows = np.arange(_TRACE_ROWS)[::-1, None]
-    return "\n".join(map("".join, np.where((low <= rows) & (rows <= high), np.where(low == high, "-", stroke), " ")))
+    levels = np.arange(2 * _TRACE_ROWS)[::-1, None]
+    is_lit = (low <= levels) & (levels <= high)
+    return "\n".join(map("".join, np.array(list(strokes))[2 * is_lit[::2] + is_lit[1::2]]))
 
 
 def _rate(beat: Event) -> str:

@@ -39,13 +39,15 @@ def overview(record: Record, rates: pd.Series, table: pd.DataFrame, runs: pd.Dat
     colours, extent = label_colours(classes), (0, record.duration, 0, 1)
     band.imshow(_band(runs, colours, record.duration), extent=extent, aspect="auto", interpolation="nearest")
     band.set(ylabel="Label", yticks=[])
+    band.grid(visible=False)
 
     edges = np.linspace(0, record.duration, COLUMNS + 1)
     means = _column_means(table, [f"p_{name}" for name in classes], edges)
     scores.stackplot(edges, np.vstack([means, means[-1:]]).T, colors=[colours[c] for c in classes], step="post", lw=0)
     scores.set(ylabel="Probability", ylim=(0, 1), yticks=[0, 0.5, 1])
 
-    rate.plot(rates.index, rates, ".", color=_INK, markersize=4 if len(rates) < 300 else 1, markeredgewidth=0)
+    size = np.clip(120 / np.sqrt(len(rates) + 1), 1, 6)
+    rate.plot(rates.index, rates, ".", color=_INK, markersize=size, markeredgewidth=0)
     rate.set_ylabel("Beats a minute")
     if rates.notna().any():
         rate.set_ylim(max(0, rates.min() - 10), rates.max() + 10)
@@ -78,9 +80,9 @@ def strip(
 
     window = standardise(torch.from_numpy(resample(x, record.fs, _IMAGE_FS))[None], _IMAGE_FS)
     level = Image(dynamic_range_db=35)(Superlet(_IMAGE_FS, _IMAGE_HZ, cycles=3, order=(1, 4))(window))[0, 0]
-    extent = (start_s, end_s, *np.log10(_IMAGE_HZ[[0, -1]]))
+    extent = (start_s, end_s, np.log10(_IMAGE_HZ[0]), np.log10(_IMAGE_HZ[-1]))
     image.imshow(level.numpy(), "magma", vmin=0, vmax=1, extent=extent, aspect="auto", origin="lower")
-    image.set_yticks(np.log10([1, 3, 10, 30]), ["1", "3", "10", "30"])
+    image.set_yticks(np.log10([2, 5, 10, 30]), ["2", "5", "10", "30"])
     image.set_ylabel("Superlet (Hz)")
     image.grid(visible=False)
     return _encoded(figure, "webp")
@@ -117,7 +119,7 @@ def _signal_title(record: Record) -> str:
 def _panels(inches: list[float], start_s: float, end_s: float) -> tuple[Figure, list[Axes]]:
     height = sum(inches) + 0.6
     figure = Figure(figsize=(10, height))
-    frame = {"left": 0.065, "right": 0.975, "bottom": 0.27 / height, "top": 1 - 0.06 / height, "hspace": 0.16}
+    frame = {"left": 0.065, "right": 0.965, "bottom": 0.27 / height, "top": 1 - 0.06 / height, "hspace": 0.16}
     panels = list(figure.subplots(len(inches), sharex=True, height_ratios=inches, gridspec_kw=frame))
     for axes in panels:
         axes.set_axisbelow(True)

@@ -106,9 +106,11 @@ Runner = Callable[[list[np.ndarray]], np.ndarray]
 
 def _save_program(program: torch.export.ExportedProgram, path: Path, about: str, names: list[str]) -> Runner:
     """Save, and return the saved file as a function."""
-    for node in program.graph.nodes:
-        node.meta.pop("stack_trace", None)  # it holds the paths of this computer
-    torch.export.save(program, path, extra_files={f"{METADATA_KEY}.json": about})
+    for module in program.graph_module.modules():
+        for node in module.graph.nodes if isinstance(module, torch.fx.GraphModule) else ():
+            node.meta.pop("stack_trace", None)  # it holds the paths of this computer
+    with path.open("wb") as file:  # given a path, torch would store the temporary name
+        torch.export.save(program, file, extra_files={f"{METADATA_KEY}.json": about})
     loaded = torch.export.load(path).module()
     return lambda values: loaded(*map(torch.tensor, values)).detach().numpy()
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ecgtf.evaluation.live_beats import LiveBeats
+from ecgtf.evaluation.live_beats import WARM_UP_S, LiveBeats
 from ecgtf.evaluation.live_views import JsonView, open_view
 from ecgtf.models.default_model import model_path
 from ecgtf.models.notice import NOT_A_DEVICE
@@ -36,6 +36,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--model", metavar="RUN", help="a run's folder or a model file (default: the bundled model)")
     parser.add_argument("--no-rhythm", action="store_true", help="show beats and heart rate only, with no model")
     parser.add_argument("--every", type=float, default=2.0, metavar="S", help="seconds between labels (default: 2)")
+    parser.add_argument(
+        "--warm-up",
+        type=float,
+        default=WARM_UP_S,
+        metavar="S",
+        help="seconds in which the detector learns the lead, and holds its beats back (default: %(default)g)",
+    )
     parser.add_argument("--json", action="store_true", help="print each event as a line of JSON")
     parser.add_argument("--save", type=Path, metavar="FILE", help="also write the samples to a new .csv file")
     parser.add_argument("--unit", help="V, mV, uV or counts, to note in the saved file")
@@ -44,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if not (math.isfinite(args.every) and args.every >= 0.1):
         raise ValueError(f"--every must be at least 0.1 seconds, not {args.every:g}.")
-    beats = LiveBeats(args.fs)
+    beats = LiveBeats(args.fs, args.warm_up)
     model = None if args.no_rhythm else model_path(args.model)
     with ExitStack() as stack:
         file = stack.enter_context(closing(LiveFile(args.save.expanduser(), args.fs, args.unit))) if args.save else None

@@ -28,6 +28,7 @@ def replaced(start_s, stop_s, value):
         (replaced(4, 7, np.inf), "missing"),
         (np.zeros(len(TIME)), "flat"),
         (replaced(4, 6.5, 0.1), "flat"),
+        (np.round(replaced(4, 7, NOISE.clip(-1, 1) / 300) * 300), "flat"),
         (512 + np.round(NOISE).clip(-1, 1), "flat"),
         (ECG.clip(*np.percentile(ECG, [20, 80])), "clipped"),
         (ECG.clip(None, np.percentile(ECG, 70)), "clipped"),
@@ -52,6 +53,10 @@ def test_small_coarse_and_noisy_ecgs_are_readable(rhythm, fs):
         hiss = np.random.default_rng(seed).normal(0, x.std(), len(x))
         for variant in (x, 1e-6 * x, np.round(16 * x / np.ptp(x)), x + 3 * hum, x + hiss, x.clip(None, 0.8 * x.max())):
             assert fault_of(variant, fs) == ""
+
+
+def test_a_pause_in_a_coarse_signal_is_readable():
+    assert fault_of(np.round(replaced(4, 7, 0.02 * NOISE.clip(-2, 2)) / 0.05)) == ""
 
 
 def test_a_fault_stays_in_its_own_window():

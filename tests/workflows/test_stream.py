@@ -118,6 +118,7 @@ def test_beats_and_the_recording_do_not_depend_on_the_model(stream, tmp_path, ca
         (["--no-rhythm"], "no samples"),
         (["--no-rhythm", "--fs", "0"], "sampling rate"),
         (["--no-rhythm", "--every", "0"], "--every"),
+        (["--no-rhythm", "--warm-up", "-1"], "warm_up"),
         (["--no-rhythm", "--unit", "amps"], "--unit"),
         (["--no-rhythm", "--port", "absent"], "list_ports|pyserial"),
         (["--model", "absent"], "does not exist"),
@@ -172,4 +173,4 @@ def test_the_panel_shows_the_trace_the_rate_and_the_label_as_text(monkeypatch, c
     view.show({"event": "rhythm", "end_s": 10, "label": "[/b]", "p_[/b]": 0.9, "fault": None})
     view.close()
     out = capsys.readouterr().out
-    assert all(part in out for part in ("72 bpm", "[/b] (0.90)", "♥", "│"))
+    assert all(part in out for part in ("72 bpm", "[/b] (0.90)", "♥", "█"))
