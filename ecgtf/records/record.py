@@ -2,11 +2,20 @@
 
 import math
 import re
+import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 PREFERRED_LEADS = ("mlii", "ii")
+
+
+def default_lead(names: Sequence[str]) -> int:
+    """Lead II, also as `ECG II`, `Lead_II` or `LeadII`, else the first."""
+    spaced = (re.sub(r"(?<=[a-z]{3})(?=[A-Z]{2})", " ", unicodedata.normalize("NFKC", name)) for name in names)
+    spellings = [re.findall(r"[^\W_]+", name.casefold()) for name in spaced]
+    return next((row for wanted in PREFERRED_LEADS for row, words in enumerate(spellings) if wanted in words), 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +40,9 @@ class Record:
 
     def lead_index(self, lead: str | int | None = None) -> int:
         """The row of a lead given by name or by number from 0. None means lead II if there is one, else the first."""
-        names = [name.casefold() for name in self.leads]
         if lead is None:
-            words = [re.findall(r"[^\W_]+", name) for name in names]  # also `ECG II` and `Lead II`
-            return next((row for wanted in PREFERRED_LEADS for row, parts in enumerate(words) if wanted in parts), 0)
+            return default_lead(self.leads)
+        names = [name.casefold() for name in self.leads]
         if isinstance(lead, str) and lead.casefold() in names:
             return names.index(lead.casefold())
         if str(lead).isdecimal() and int(lead) < len(names):

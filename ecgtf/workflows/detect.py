@@ -81,7 +81,7 @@ def _run_file(path: Path, args: argparse.Namespace) -> None:
         raise ValueError(f"--plot must end in one of {', '.join(PLOT_SUFFIXES)}, not {plot.name!r}.")
     _protect_inputs(out, path, args)
     result = _analyse(path, record, x, args)
-    title = f"{record.name}, {record.leads[record.lead_index(args.lead)]}: {len(result.summary.table):,} beats"
+    title = f"{record.name}, {record.leads[record.lead_index()]}: {len(result.summary.table):,} beats"
     figure = beat_figure(x, record.fs, result.summary, title, record.unit, args.start, args.duration, result.errors)
 
     _write_beats(result.summary.table, out)

@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 
 from ecgtf.records import Record, read_record
-from ecgtf.records.formats.channels import default_lead
 
 
 def add_record_options(parser: argparse.ArgumentParser) -> None:
@@ -18,4 +17,4 @@ def add_record_options(parser: argparse.ArgumentParser) -> None:
 def read_lead(path: str | Path, args: argparse.Namespace) -> tuple[Record, np.ndarray]:
     """The record and the lead to analyse. With --lead, the record holds that lead alone."""
     record = read_record(path, fs=args.fs, unit=args.unit, lead=args.lead)
-    return record, record.signal[default_lead(record.leads)]
+    return record, record.lead()

@@ -79,5 +79,5 @@ def _excerpt(record: Record, signal: np.ndarray, args: argparse.Namespace) -> Ex
             f"{len(missing)} samples are missing between {missing[0]:.2f} and {missing[-1]:.2f} s: "
             "choose another excerpt with --start and --duration, or another --lead."
         )
-    title = args.title or f"{record.name or Path(args.record).name}, lead {record.leads[record.lead_index(args.lead)]}"
+    title = args.title or f"{record.name or Path(args.record).name}, lead {record.leads[record.lead_index()]}"
     return Excerpt(signal, record.fs, first / record.fs, record.unit, title)

@@ -19,7 +19,7 @@ from ecgtf.files import write_text
 from ecgtf.models.default_model import model_path
 from ecgtf.models.notice import SYNTHETIC_MODEL, notice
 from ecgtf.records import Record, read_record
-from ecgtf.records.formats.channels import agrees, default_lead
+from ecgtf.records.formats.channels import agrees
 from ecgtf.workflows.options import add_record_options, read_lead
 from ecgtf.workflows.predict_outputs import Job, plan_jobs, shown
 
@@ -50,10 +50,10 @@ def predict(
         record = path_or_record
         if fs is not None and not agrees(fs, record.fs):
             raise ValueError(f"The record's rate is {record.fs:g} Hz, but fs is {fs:g}. Leave out fs.")
-        x = record.lead(default_lead(record.leads) if lead is None else lead)
+        x = record.lead(lead)
     elif isinstance(path_or_record, str | Path):
         record = read_record(path_or_record, fs, unit, lead)
-        x = record.signal[default_lead(record.leads)]
+        x = record.lead()
     else:
         raise TypeError('Give a path or a Record. For an array x, that is ecgtf.Record(x[None], fs, ["ECG"], "mV").')
     ensemble = model if isinstance(model, Ensemble) else load_model(model_path(model))
@@ -127,7 +127,7 @@ def _label_file(
     if job.timeline:
         from ecgtf.evaluation.timeline import write_timeline
 
-        lead = Record(x[None], record.fs, [record.leads[default_lead(record.leads)]], record.unit, shown(job.path.name))
+        lead = Record(x[None], record.fs, [record.leads[record.lead_index()]], record.unit, shown(job.path.name))
         peaks = detect_rpeaks(x, record.fs, model.frontend.live_detector)
         model_name = shown(Path(args.model).absolute().name) if args.model else "bundled"
         write_timeline(job.timeline, lead, peaks, table, model.spec, model_name)

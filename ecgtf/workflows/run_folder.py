@@ -16,7 +16,15 @@ from ecgtf.files import csv_text, write_text
 from ecgtf.workflows.settings import Settings, read_settings
 
 # These may differ when a run is resumed: they do not change what it learns.
-_FREE_OPTIONS = ("run_dir", "evaluate_on", "logger", "data.root", "data.download", "trainer.workers", "trainer.resume_interval_s")
+_FREE_OPTIONS = (
+    "run_dir",
+    "evaluate_on",
+    "logger",
+    "data.root",
+    "data.download",
+    "trainer.workers",
+    "trainer.resume_interval_s",
+)
 
 
 def _identity(settings: Settings) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from ecgtf.records.formats.vocabulary import (
     public_name,
     words,
 )
-from ecgtf.records.record import PREFERRED_LEADS, Record
+from ecgtf.records.record import Record, default_lead
 
 RATE_TOLERANCE = 0.01
 MIN_RATE = 20.0
@@ -165,9 +165,3 @@ def _unstated_unit(values: np.ndarray, request: Request) -> float | None:
         return 1.0
     request.warn("it states no unit; its values are kept as counts. Give --unit (V, mV or uV) to have millivolts.")
     return None
-
-
-def default_lead(names: Sequence[str]) -> int:
-    """Lead II, also as `ECG II` or `Lead II`, else the first."""
-    spellings = [{fold(word) for word in words(name)} for name in names]
-    return next((row for wanted in PREFERRED_LEADS for row, parts in enumerate(spellings) if wanted in parts), 0)
