@@ -28,6 +28,8 @@ class Bank:
 
     bins: Tensor  # (2 K,) the band, as indices into the flattened pairs of a block's one-sided spectrum
     mirror: Tensor  # (K, 2) conjugates the bins that lie outside 0 to Nyquist
+    span: slice | None  # the same band as a run of bins, if none lies outside
+    used: int  # the filters are zero from this bin on
     filters: Tensor  # (rank, nodes, K, 2) the basis spectra, delayed to each node
     node_weights: tuple[float, ...]
     fold: int  # the length of the inverse FFT, which divides K
@@ -63,7 +65,7 @@ def build_bank(
     delays = blocks.lead + (positions + 1) / 2 * float(step) - 0.5
     filters = basis[:, None] * _turns(np.outer(delays, bins) / period) / period
     matrices = None
-    if period > 6 * blocks.hop and len(bins) < period / 8:  # the kernels are far longer than the signal
+    if period >= 6 * blocks.hop and len(bins) < period / 8:  # the kernels are far longer than the signal
         synthesis = _turns(np.outer(bins, np.arange(cells)) / fold)
         synthesis = np.stack([synthesis, 1j * synthesis], axis=1).reshape(-1, cells)
         analysis = _turns(-np.outer(np.arange(blocks.hop), bins) / period)
@@ -85,6 +87,8 @@ def build_bank(
     return Bank(
         bins=constant(pairs.ravel(), like),
         mirror=tensor(np.stack([np.ones(len(bins)), np.where(mirrored, -1.0, 1.0)], axis=-1)),
+        span=slice(int(bins[0]), int(bins[-1]) + 1) if bins[0] >= 0 and bins[-1] <= period // 2 else None,
+        used=int(np.flatnonzero(np.abs(filters).any((0, 1)))[-1]) + 1,
         filters=tensor(filters),
         node_weights=tuple((weights / 2).tolist()),
         fold=fold,

@@ -17,7 +17,7 @@ from .plan import Stage, plan
 from .sampling import Blocks
 
 # Complex values in one inverse FFT. A GPU wants larger pieces than a CPU's cache holds.
-CHUNK = 2**19
+CHUNK = 2**20
 GPU_CHUNK = 2**24
 
 

@@ -41,18 +41,23 @@ def _basis(source: Tensor, bank: Bank) -> Tensor:
     if bank.matrices:
         analysis, synthesis = bank.matrices
         band = (source @ analysis).unflatten(-1, (-1, 2))
-        return (_filter(band, bank.filters, band.shape[1]).flatten(-2) @ synthesis).unflatten(-1, (-1, 2))
-    band = source.flatten(1).gather(1, bank.bins.expand(source.shape[0], -1)).unflatten(1, (-1, 2))
-    return ifft(_filter(band * bank.mirror, bank.filters, bank.fold))[..., : bank.cells, :]
+        return (_filter(band, bank, band.shape[1]).flatten(-2) @ synthesis).unflatten(-1, (-1, 2))
+    if bank.span:
+        band = source[:, bank.span]
+    else:
+        band = source.flatten(1).gather(1, bank.bins.expand(source.shape[0], -1)).unflatten(1, (-1, 2)) * bank.mirror
+    return ifft(_filter(band, bank, bank.fold))[..., : bank.cells, :]
 
 
-def _filter(band: Tensor, filters: Tensor, fold: int) -> Tensor:
+def _filter(band: Tensor, bank: Bank, fold: int) -> Tensor:
     """Multiply, and add the bins up modulo `fold`, which samples the output exactly."""
-    band = band[:, None, None]
-    (first, *gains), (start, *parts) = (torch.view_as_complex(pairs).split(fold, -1) for pairs in (filters, band))
+    (first, *gains), (start, *parts) = (
+        torch.view_as_complex(pairs)[..., : max(fold, bank.used)].split(fold, -1)
+        for pairs in (bank.filters, band[:, None, None])
+    )
     total = first * start
     for gain, part in zip(gains, parts, strict=True):
-        total.addcmul_(gain, part)
+        total[..., : gain.shape[-1]].addcmul_(gain, part)
     return torch.view_as_real(total)
 
 
