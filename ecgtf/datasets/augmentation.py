@@ -51,7 +51,7 @@ class Augmenter:
         if rng.random() < settings.bandwidth:
             x = self._limit_band(x, rng)
         if self.mixer and rng.random() < settings.noise and np.ptp(x) > 0:
-            x = self.mixer.add(x, rng.uniform(*sorted(settings.snr_db)), rng)
+            x = self.mixer.add(x, rng.uniform(min(settings.snr_db), max(settings.snr_db)), rng)
         sign = -1 if rng.random() < settings.invert else 1
         return (x * sign * settings.gain ** rng.uniform(-1, 1)).astype(np.float32)
 

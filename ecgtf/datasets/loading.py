@@ -49,7 +49,8 @@ class WindowDataset(Dataset[Item]):
         if seed is not None and self.augmenter:
             rng = np.random.default_rng(seed)
             if self.cleaned is None:
-                x = self.augmenter.draw(self.windows.leads(row), *self.windows.places[row, 1:], rng=rng)
+                start, first, last = self.windows.places[row, 1:]
+                x = self.augmenter.draw(self.windows.leads(row), start, first, last, rng)
             else:
                 x = self.augmenter.draw(self.cleaned[row][None], 0, 0, self.windows.task.length, rng)
         else:

@@ -48,4 +48,5 @@ class ModelSpec:
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "ModelSpec":
-        return cls(**(stored | {"image": ImageSpec(**stored["image"])}))
+        values: dict[str, Any] = stored | {"image": ImageSpec(**stored["image"])}
+        return cls(**values)

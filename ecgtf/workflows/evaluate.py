@@ -15,6 +15,7 @@ from ecgtf.datasets.reuse import rows_for_fold
 from ecgtf.datasets.sources import data_root
 from ecgtf.datasets.windows import prepare_windows
 from ecgtf.evaluation.examples import pick_examples
+from ecgtf.evaluation.report_plots import Example
 from ecgtf.files import read_csv
 from ecgtf.filters.noise import NOISE_KINDS, NoiseMixer
 from ecgtf.models import trained
@@ -64,7 +65,8 @@ def evaluate(
     added = (NoiseMixer(windows.task.fs, [noise], "test", data_root(windows.task)), snr_db) if noise else None
     same_windows = settings.data == original.data and settings.detector == original.detector
 
-    predictions, examples, classes = [], [], []
+    predictions, classes = [], []
+    examples: list[Example] = []
     for fold, file in enumerate(files):
         model = trained.open_model(file)
         classes = model.spec.classes

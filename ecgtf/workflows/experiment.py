@@ -18,6 +18,7 @@ from ecgtf.datasets.loading import FoldData, WindowDataset
 from ecgtf.datasets.splits import make_folds, split_table
 from ecgtf.datasets.windows import prepare_windows
 from ecgtf.evaluation.examples import pick_examples
+from ecgtf.evaluation.report_plots import Example
 from ecgtf.files import read_csv, write_csv
 from ecgtf.models import trained
 from ecgtf.models.fitting import RESUME_FILE, fit_network, is_main_process
@@ -63,7 +64,8 @@ class Experiment:
 
     def run(self, command: str = "") -> dict[str, Any] | None:
         """Train the folds that are not done yet. Returns the metrics, or None in the other processes of DDP."""
-        predictions, examples = [], []
+        predictions = []
+        examples: list[Example] = []
         with claim(self.folder, self.settings, self.split) if self.is_main else nullcontext():
             for fold in range(len(self.folds)):
                 path = self._fold_folder(fold) / "model.ckpt"
