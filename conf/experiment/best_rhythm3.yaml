@@ -4,6 +4,7 @@ defaults:
   - override /transform: slt_short
   - override /model: small_cnn
 name: best_rhythm3
+protocol: {folds: 5, val_fraction: 0} # patients are what it lacks, and the last epoch is kept anyway
 model: {features: [rr, shape]}
 image: {fmin: 2, height: 24, width: 256}
 augment: {shift_s: 300, stretch: 0.25, other_lead: 0.3, noise: 0.3, noise_kinds: [white, bw, ma, em], snr_db: [10, 30]}

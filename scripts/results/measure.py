@@ -1,0 +1,91 @@
+"""Run the jobs of rows.yaml that have no figures yet, and keep each one's in docs/results/.
+
+    python scripts/results/measure.py [NAME ...] [--runs FOLDER] [--again]
+
+Names may hold wildcards. Several copies can run at once; each takes the jobs that no other holds.
+"""
+
+import argparse
+import shlex
+from fnmatch import fnmatch
+from pathlib import Path
+
+import pandas as pd
+from filelock import FileLock, Timeout
+from plan import Job, all_jobs
+
+from ecgtf.evaluation.bootstrap import intervals
+from ecgtf.evaluation.tally import tally_by
+from ecgtf.files import read_csv, write_text
+from ecgtf.workflows.evaluate import evaluate
+from ecgtf.workflows.experiment import Experiment
+from ecgtf.workflows.settings import compose_settings
+from ecgtf.workflows.terminal import show_log
+
+KEPT = (
+    *("command", "classes", "folds", "test_windows", "test_patients", "evaluated_on", "notes", "data", "detection"),
+    *("accuracy", "macro_f1", "mean_one_vs_rest_accuracy", "per_class", "confusion", "intervals", "audit", "versions"),
+)
+
+
+def measure(job: Job, runs: Path) -> dict:
+    overrides, folder = job.overrides.split(), runs / job.name
+    if job.evaluates:
+        command = shlex.join(["ecgtf", "evaluate", f"runs/results/{job.evaluates}", *overrides])
+        metrics = evaluate(runs / job.evaluates, folder, overrides, command=command)
+    else:
+        metrics = Experiment(compose_settings(overrides), folder).run(shlex.join(["ecgtf", "train", *overrides]))
+    figures = {key: metrics[key] for key in KEPT if key in metrics}
+    figures["audit"] = {key: value for key, value in metrics["audit"].items() if key != "shared_patient_ids"}
+    predictions = read_csv(folder / "predictions.csv")
+    if job.name.startswith("transform-"):  # enough to pair runs by patient without their predictions
+        patients, tallies = tally_by(predictions, "patient", metrics["classes"])
+        figures["patient_tallies"] = dict(zip(patients, tallies.astype(int).tolist(), strict=True))
+    if job.name.startswith("bundled-left_out"):
+        figures["per_database"] = metrics["per_database"]
+        figures["af_against_normal"] = af_against_normal(predictions, metrics["classes"])
+    return figures
+
+
+def af_against_normal(predictions: pd.DataFrame, classes: list[str]) -> dict:
+    """Balanced accuracy on the normal and AF windows. Calling one of them VF counts as an error."""
+    rows = predictions[predictions["label"].isin(["normal", "af"])]
+    return {
+        "balanced_accuracy": (rows["label"] == rows["predicted"]).groupby(rows["label"]).mean().mean(),
+        "interval": intervals(tally_by(rows, "patient", classes)[1], classes)["balanced_accuracy"],
+    }
+
+
+def compact_json(figures: dict) -> str:
+    """A line for each key, with figures rounded to five places."""
+    lines = [
+        f' "{key}": {pd.Series([value]).to_json(orient="values", double_precision=5)[1:-1]}'
+        for key, value in figures.items()
+    ]
+    return "{\n" + ",\n".join(lines).replace("\\/", "/") + "\n}\n"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("names", nargs="*", default=["*"])
+    parser.add_argument("--runs", type=Path, default=Path("runs/results"))
+    parser.add_argument("--again", action="store_true", help="also run the jobs that have figures")
+    args = parser.parse_args()
+    show_log()
+    jobs = all_jobs()
+    for pattern in args.names:
+        if not any(fnmatch(name, pattern) for name in jobs):
+            parser.error(f"no job is named {pattern}; there are {', '.join(jobs)}")
+    args.runs.mkdir(parents=True, exist_ok=True)
+    for name in dict.fromkeys(name for pattern in args.names for name in jobs if fnmatch(name, pattern)):
+        try:
+            with FileLock(args.runs / f".{name}.lock", timeout=0):
+                if args.again or not jobs[name].path.is_file():
+                    print(f"== {name}", flush=True)
+                    write_text(jobs[name].path, compact_json(measure(jobs[name], args.runs)))
+        except Timeout:
+            continue
+
+
+if __name__ == "__main__":
+    main()

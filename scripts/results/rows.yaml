@@ -1,0 +1,69 @@
+# Every run behind docs/results.md and docs/model-card.md.
+
+# Reductions that fit the networks on two CPU cores: their overrides, and their words for the table.
+budgets:
+  none: {overrides: "", says: ""}
+  resnet18:
+    overrides: image.height=32 image.width=224 trainer.max_epochs=8 trainer.epoch_size=1280
+    says: 32×224, 8 epochs of 1,280
+  googlenet:
+    overrides: model.pretrained=false image.height=32 image.width=160 trainer.max_epochs=8 trainer.epoch_size=1280
+    says: 32×160, 8 epochs of 1,280, no ImageNet weights
+  alexnet:
+    overrides: model.pretrained=false image.height=64 image.width=224 trainer.max_epochs=8 trainer.epoch_size=1280
+    says: 64×224, 8 epochs of 1,280, no ImageNet weights
+  vgg19:
+    overrides: model.pretrained=false image.height=32 image.width=96 trainer.max_epochs=10 trainer.epoch_size=1280
+    says: 32×96, 10 epochs of 1,280, no ImageNet weights
+
+# The published SGD at 1e-5 needs ImageNet weights and dozens of epochs, so reduced runs take AdamW at these rates.
+learning_rates: {resnet18: 2e-3, googlenet: 1e-3, alexnet: 3e-4, vgg19: 1e-4}
+
+# Each runs under protocol=paper and protocol=inter_patient. `published` is accuracy in percent.
+systems:
+  - {name: gsmd_slt_vgg19, title: "GSMD + SLT, VGG19", published: 98.2, budget: vgg19}
+  - {name: gsmd_slt_resnet18, title: "GSMD + SLT, ResNet-18", published: 98.0, budget: resnet18, inter_patient: reference,
+     says: 32×320 and 12 epochs for new patients}
+  - {name: gsmd_slt_alexnet, title: "GSMD + SLT, AlexNet", published: 97.7, budget: alexnet}
+  - {name: gsmd_slt_googlenet, title: "GSMD + SLT, GoogLeNet", published: 94.5, budget: googlenet}
+  - {name: combined_googlenet, title: "With Mendeley, GoogLeNet", published: 99.2, budget: googlenet,
+     overrides: experiment=gsmd_slt_googlenet data=rhythm3_combined}
+  - {name: combined_resnet18, title: "With Mendeley, ResNet-18", published: 96.7, budget: resnet18,
+     overrides: experiment=gsmd_slt_resnet18 data=rhythm3_combined}
+  - {name: combined_vgg19, title: "With Mendeley, VGG19", published: 94.3, budget: vgg19,
+     overrides: experiment=gsmd_slt_vgg19 data=rhythm3_combined}
+  - {name: combined_alexnet, title: "With Mendeley, AlexNet", published: 93.4, budget: alexnet,
+     overrides: experiment=gsmd_slt_alexnet data=rhythm3_combined}
+  - {name: emd_slt_vgg19, title: "EMD + SLT, VGG19", published: 93.2, budget: vgg19}
+  - {name: fdm_slt_vgg19, title: "FDM + SLT, VGG19", published: 97.3, budget: vgg19}
+  - {name: faslt_vgg19, title: "FASLT, VGG19", published: 98.0, budget: vgg19,
+     overrides: experiment=faslt_vgg19 data.download=false}
+  - {name: faslt_resnet18, title: "FASLT, ResNet-18", published: 96.7, budget: resnet18,
+     overrides: experiment=faslt_resnet18 data.download=false}
+  - {name: dmd_wst_knn, title: "DMD + WST, kNN", published: 99.4, budget: none,
+     overrides: experiment=dmd_wst_knn data.download=false}
+  - {name: dmd_wst_knn_mendeley, title: "DMD + WST, kNN, Mendeley", published: 98.7, budget: none}
+  - {name: riesz_adknn, title: "Riesz features, adaptive kNN", published: 99.85, published_inter_patient: 92.5,
+     budget: none}
+
+# One network and one split; the first is the baseline of the paired differences.
+transforms:
+  common: experiment=gsmd_slt_resnet18 image.width=224 trainer.max_epochs=6
+  members:
+    STFT: denoise=none transform=stft
+    CWT: denoise=none transform=cwt
+    SLT: denoise=none transform=slt
+    FASLT: denoise=none transform=faslt
+    GSMD + SLT: denoise=gsmd transform=slt
+
+runs:
+  reference: experiment=gsmd_slt_resnet18
+  best_rhythm3: experiment=best_rhythm3
+  beats_aami: experiment=beats_aami data.download=false
+  bundled-left_out: experiment=bundled_rhythm3 protocol=inter_database evaluate_on=test
+  bundled-left_out-image_only: experiment=bundled_rhythm3 protocol=inter_database evaluate_on=test model.features=[]
+  bundled: experiment=bundled_rhythm3
+
+# `ecgtf evaluate` of one of the runs above.
+evaluations:
+  beats_aami-detected: {run: beats_aami, overrides: "detector=default data.databases=[mitdb]"}
