@@ -56,6 +56,7 @@ augment: # training windows only
   noise: 0 # chance of added noise
   noise_kinds: [white] # also mains, and nstdb's bw, ma and em
   snr_db: [6, 30]
+  new_rhythm: 0 # chance that a normal or AF window's typical beat is replayed in a made-up rhythm of either class
 
 balance: # 0 draws windows as they come, 1 draws each equally often
   classes: 1

@@ -1,15 +1,19 @@
-"""Random changes to training windows that leave their labels true."""
+"""Random changes to training windows."""
 
+import logging
 from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.fft import dct, idct
 from scipy.ndimage import map_coordinates
 
+from ecgtf.datasets.new_rhythm import RHYTHMS, replay
 from ecgtf.datasets.resampling import cut
 from ecgtf.datasets.sources import data_root
 from ecgtf.datasets.windows import Windows
 from ecgtf.filters.noise import NoiseMixer
+
+log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -25,9 +29,10 @@ class Augmentation:
     noise: float = 0.0
     noise_kinds: list[str] = field(default_factory=lambda: ["white"])
     snr_db: list[float] = field(default_factory=lambda: [6.0, 30.0])
+    new_rhythm: float = 0.0
 
     def __post_init__(self) -> None:
-        for key in ("other_lead", "invert", "bandwidth", "noise", "stretch"):
+        for key in ("other_lead", "invert", "bandwidth", "noise", "stretch", "new_rhythm"):
             if not 0 <= getattr(self, key) <= 1:
                 raise ValueError(f"augment.{key} must lie between 0 and 1, not {getattr(self, key)}.")
         if self.shift_s < 0 or self.gain < 1 or len(self.snr_db) != 2:
@@ -39,7 +44,10 @@ class Augmenter:
 
     def __init__(self, settings: Augmentation, windows: Windows, roam: bool) -> None:
         self.settings, self.task, self.roam = settings, windows.task, roam
-        self.mixer = None
+        self.classes, self.mixer = windows.classes, None
+        self.replays = self.task.unit == "window" and set(RHYTHMS) <= set(self.classes)
+        if settings.new_rhythm and not self.replays:
+            log.warning("augment.new_rhythm has no effect: it needs windows with classes named normal and af.")
         if settings.noise:
             self.mixer = NoiseMixer(self.task.fs, settings.noise_kinds, "train", data_root(self.task))
 
@@ -47,7 +55,18 @@ class Augmenter:
         """A variant of the window at `start` of `leads`, whose label holds from `first` to `last`."""
         settings = self.settings
         lead = rng.integers(1, len(leads)) if len(leads) > 1 and rng.random() < settings.other_lead else 0
-        x = self._warp(leads[lead], start, first, last, rng)
+        return self._degrade(self._warp(leads[lead], start, first, last, rng), rng)
+
+    def change_rhythm(self, x: np.ndarray, target: int, rng: np.random.Generator) -> tuple[np.ndarray, int]:
+        """By chance, a normal or AF window replayed in either rhythm, with its new class."""
+        if self.replays and self.classes[target] in RHYTHMS and rng.random() < self.settings.new_rhythm:
+            rhythm = RHYTHMS[rng.integers(len(RHYTHMS))]
+            if (replayed := replay(x, self.task.fs, rhythm, rng)) is not None:
+                return self._degrade(replayed, rng), self.classes.index(rhythm)
+        return x, target
+
+    def _degrade(self, x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        settings = self.settings
         if rng.random() < settings.bandwidth:
             x = self._limit_band(x, rng)
         if self.mixer and rng.random() < settings.noise and np.ptp(x) > 0:

@@ -46,6 +46,7 @@ class WindowDataset(Dataset[Item]):
 
     def __getitem__(self, key: int | tuple[int, int]) -> Item:
         row, seed = key if isinstance(key, tuple) else (key, None)
+        target = self.windows.targets[row]
         if seed is not None and self.augmenter:
             rng = np.random.default_rng(seed)
             if self.cleaned is None:
@@ -53,6 +54,7 @@ class WindowDataset(Dataset[Item]):
                 x = self.augmenter.draw(self.windows.leads(row), start, first, last, rng)
             else:
                 x = self.augmenter.draw(self.cleaned[row][None], 0, 0, self.windows.task.length, rng)
+            x, target = self.augmenter.change_rhythm(x, target, rng)
         else:
             x = self.windows.samples(row) if self.cleaned is None else np.array(self.cleaned[row])
         if self.noise and np.ptp(x) > 0:
@@ -60,7 +62,7 @@ class WindowDataset(Dataset[Item]):
             x = mixer.add(x, snr_db, np.random.default_rng(row)).astype(np.float32)
         if self.cleaned is None:
             x = self.frontend.clean(x)
-        return x, self.frontend.describe(x, row, self.windows.features), self.windows.targets[row]
+        return x, self.frontend.describe(x, row, self.windows.features), int(target)
 
     def batches(self, rows: np.ndarray, batch_size: int) -> DataLoader[Item]:
         return DataLoader(self, batch_size, sampler=rows.tolist())

@@ -21,16 +21,16 @@ def simulate(rhythm: str, duration: float, fs: float, seed: int) -> tuple[np.nda
         raise ValueError(f"The simulator has no rhythm {rhythm!r}. Choose from {', '.join(RHYTHM_NOTES)}.")
     rng = np.random.default_rng([seed, list(RHYTHM_NOTES).index(rhythm)])
     time = np.arange(round(duration * fs)) / fs
-    signal = 0.08 * _oscillation(time, rng.uniform(0.15, 0.35), rng)
+    signal = 0.08 * oscillation(time, rng.uniform(0.15, 0.35), rng)
     peaks = np.empty(0, dtype=np.int64)
     if rhythm == "vf":
-        signal += rng.uniform(0.3, 0.9) * _oscillation(time, rng.uniform(3.5, 6.5), rng)
+        signal += rng.uniform(0.3, 0.9) * oscillation(time, rng.uniform(3.5, 6.5), rng)
     else:
         peaks = np.round(_beat_times(rhythm, duration, rng) * fs).astype(np.int64)
         waves = _WAVES * rng.uniform([0.9, 0.85, 0.7], [1.1, 1.2, 1.3], _WAVES.shape)
         if rhythm == "af":
             waves = waves[1:]
-            signal += rng.uniform(0.03, 0.07) * _oscillation(time, rng.uniform(5, 8), rng)
+            signal += rng.uniform(0.03, 0.07) * oscillation(time, rng.uniform(5, 8), rng)
         _add_beats(signal, peaks, waves, fs)
     return signal + rng.normal(0, rng.uniform(0.005, 0.02), len(time)), peaks
 
@@ -70,7 +70,7 @@ def _add_beats(signal: np.ndarray, peaks: np.ndarray, waves: np.ndarray, fs: flo
     np.add.at(signal, positions[inside], np.broadcast_to(beat, positions.shape)[inside])
 
 
-def _oscillation(time: np.ndarray, frequency: float, rng: np.random.Generator) -> np.ndarray:
+def oscillation(time: np.ndarray, frequency: float, rng: np.random.Generator) -> np.ndarray:
     """A sine whose phase and amplitude drift."""
     knots = np.arange(0, (time[-1] if len(time) else 0) + 1, 0.5)
     drift = np.interp(time, knots, np.cumsum(rng.normal(0, 0.25 * frequency, len(knots))))

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from ecgtf.beats import detect_rpeaks
 from ecgtf.datasets.augmentation import Augmentation, Augmenter
 from ecgtf.datasets.beat_features import BEAT_FEATURES, beat_features
 from ecgtf.datasets.frontend import Frontend
@@ -14,6 +15,7 @@ from ecgtf.records.simulator import simulate
 from ecgtf.workflows.settings import CONF_DIR, compose_settings
 
 TABLE = pd.DataFrame({"label": ["a"] * 90 + ["b"] * 10, "patient": ["p"] * 80 + ["q"] * 20})
+RHYTHM3 = SimpleNamespace(task=Task("t", "rhythm3"), classes=["normal", "af", "vf"])
 
 
 def drawn(balance, rank=0, processes=1, size=1000):
@@ -33,12 +35,38 @@ def test_processes_share_one_draw():
 
 @pytest.mark.parametrize(("roam", "bounds"), [(True, (2000, 5000)), (False, (3000, 4280))])
 def test_shifted_and_stretched_windows_stay_where_their_label_holds(roam, bounds):
-    augmenter = Augmenter(Augmentation(shift_s=60, stretch=0.3), SimpleNamespace(task=Task("t", "rhythm3")), roam)
+    augmenter = Augmenter(Augmentation(shift_s=60, stretch=0.3), RHYTHM3, roam)
     ramp = np.arange(8000, dtype=np.float32)[None]
     draws = np.array([augmenter.draw(ramp, 3000, 2000, 5000, np.random.default_rng(seed)) for seed in range(100)])
     assert bounds[0] - 0.01 <= draws.min() < bounds[0] + 100
     assert bounds[1] - 100 < draws.max() < bounds[1]
     assert np.ptp(np.ptp(draws, axis=1)) > 200
+
+
+def test_a_replayed_window_has_the_rhythm_of_its_new_class():
+    augmenter, x = Augmenter(Augmentation(new_rhythm=1), RHYTHM3, True), simulate("af", 10, 128, seed=1)[0]
+    steps = {0: [], 1: []}
+    for seed in range(60):
+        replayed, target = augmenter.change_rhythm(x, 1, np.random.default_rng(seed))
+        assert replayed.shape == x.shape and replayed.dtype == np.float32
+        steps[target].append(np.median(np.abs(np.diff(np.log(np.diff(detect_rpeaks(replayed, 128)))))))
+    assert min(map(len, steps.values())) > 15
+    assert np.median(steps[0]) < 0.08 < 0.15 < np.median(steps[1])
+
+
+@pytest.mark.parametrize(("x", "target"), [(simulate("vf", 10, 128, seed=0)[0], 2), (np.zeros(1280), 0)])
+def test_fibrillation_and_beatless_windows_are_not_replayed(x, target):
+    augmenter = Augmenter(Augmentation(new_rhythm=1), RHYTHM3, True)
+    kept, kept_target = augmenter.change_rhythm(x, target, np.random.default_rng(0))
+    assert kept is x and kept_target == target
+
+
+def test_other_classes_are_not_replayed_and_the_log_says_so(monkeypatch):
+    warnings, x = [], simulate("normal", 10, 128, seed=0)[0]
+    monkeypatch.setattr("ecgtf.datasets.augmentation.log.warning", warnings.append)
+    windows = SimpleNamespace(task=RHYTHM3.task, classes=["normal", "paced"])
+    assert Augmenter(Augmentation(new_rhythm=1), windows, True).change_rhythm(x, 0, np.random.default_rng(0))[0] is x
+    assert "named normal and af" in warnings[0]
 
 
 def test_window_features_ignore_gain_and_sign_and_show_irregularity():
