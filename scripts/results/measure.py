@@ -17,6 +17,8 @@ from plan import Job, all_jobs
 from ecgtf.evaluation.bootstrap import intervals
 from ecgtf.evaluation.tally import tally_by
 from ecgtf.files import read_csv, write_text
+from ecgtf.models.default_model import BUNDLED_MODEL
+from ecgtf.models.trained import open_model, save_model
 from ecgtf.workflows.evaluate import evaluate
 from ecgtf.workflows.experiment import Experiment
 from ecgtf.workflows.settings import compose_settings
@@ -41,6 +43,8 @@ def measure(job: Job, runs: Path) -> dict:
     if job.name.startswith("transform-"):  # enough to pair runs by patient without their predictions
         patients, tallies = tally_by(predictions, "patient", metrics["classes"])
         figures["patient_tallies"] = dict(zip(patients, tallies.astype(int).tolist(), strict=True))
+    if job.name == "bundled":
+        save_model(open_model(folder / "model.ckpt"), BUNDLED_MODEL)
     if job.name.startswith("bundled-left_out"):
         figures["per_database"] = metrics["per_database"]
         figures["af_against_normal"] = af_against_normal(predictions, metrics["classes"])

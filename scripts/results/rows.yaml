@@ -48,7 +48,7 @@ systems:
 
 # One network and one split; the first is the baseline of the paired differences.
 transforms:
-  common: experiment=gsmd_slt_resnet18 image.width=224 trainer.max_epochs=6
+  common: experiment=gsmd_slt_resnet18 image.width=224 trainer.max_epochs=4
   members:
     STFT: denoise=none transform=stft
     CWT: denoise=none transform=cwt
@@ -61,7 +61,7 @@ runs:
   best_rhythm3: experiment=best_rhythm3
   beats_aami: experiment=beats_aami data.download=false
   bundled-left_out: experiment=bundled_rhythm3 protocol=inter_database evaluate_on=test
-  bundled-left_out-image_only: experiment=bundled_rhythm3 protocol=inter_database evaluate_on=test model.features=[]
+  bundled-left_out-plain: experiment=bundled_rhythm3 protocol=inter_database evaluate_on=test augment.new_rhythm=0
   bundled: experiment=bundled_rhythm3
 
 # `ecgtf evaluate` of one of the runs above.
