@@ -14,6 +14,7 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/python scripts/results/build.py --check
 
 check-wheel: .venv/.installed-dev
 	$(BIN)/python scripts/check_wheel.py

@@ -1,0 +1,91 @@
+"""Write docs/results.md and docs/model-card.md from the figures in docs/results/.
+
+python scripts/results/build.py [--check]
+"""
+
+import argparse
+import sys
+
+import numpy as np
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from plan import DOCS, HERE, PROTOCOLS, ROWS, Job, all_jobs, system_job, transform_jobs
+
+from ecgtf.evaluation.bootstrap import paired_intervals
+from ecgtf.files import write_text
+
+PAGES = ("results.md", "model-card.md")
+
+
+def percent(value: float, interval: list[float] | None = None) -> str:
+    return f"{100 * value:.1f}" + (f" ({100 * interval[0]:.1f}–{100 * interval[1]:.1f})" if interval else "")
+
+
+def score(figures: dict, name: str) -> str:
+    return percent(figures[name], figures["intervals"][name])
+
+
+def linked(job: Job, name: str) -> str:
+    return f"[{score(job.figures(), name)}](results/{job.path.name})"
+
+
+def class_score(figures: dict, label: str) -> str:
+    return percent(figures["per_class"][label]["f1"], figures["intervals"]["per_class_f1"][label])
+
+
+def system_rows() -> list[dict]:
+    rows = []
+    for system in ROWS["systems"]:
+        jobs = [system_job(system, protocol) for protocol in PROTOCOLS]
+        paper, patient = (job.figures() for job in jobs)
+        words = [ROWS["budgets"][system["budget"]]["says"], system.get("says", "")]
+        if "aftdb" in paper["data"]:
+            words.append("aftdb for afdb")
+        if paper["data"].get("svdb", {}).get("records_absent"):
+            words.append(f"{paper['data']['svdb']['records_used']} of svdb's 78 records")
+        reductions = "; ".join(word for word in words if word) or "None"
+        rows.append(system | {"patient": patient, "reductions": reductions, "jobs": jobs})
+    return rows
+
+
+def difference(first: Job, second: Job) -> dict:
+    """The second run's macro-F1 minus the first's, with an interval from resampling their common patients."""
+    before, after = first.figures(), second.figures()
+    patients = before["patient_tallies"]
+    tallies = [np.array([run["patient_tallies"][name] for name in patients], float) for run in (before, after)]
+    low, high = paired_intervals(*tallies)["macro_f1"]
+    text = f"{100 * (after['macro_f1'] - before['macro_f1']):+.1f} ({100 * low:+.1f} to {100 * high:+.1f})"
+    return {"text": text, "verdict": "helps" if low > 0 else "hurts" if high < 0 else "does not measurably help"}
+
+
+def render(page: str) -> str:
+    environment = Environment(
+        loader=FileSystemLoader(HERE), undefined=StrictUndefined, trim_blocks=True, keep_trailing_newline=True
+    )
+    return environment.get_template(f"{page}.j2").render(
+        jobs=all_jobs(),
+        runs={name: job.figures() for name, job in all_jobs().items()},
+        systems=system_rows(),
+        transforms=transform_jobs(),
+        transform_command=ROWS["transforms"]["common"],
+        **{function.__name__: function for function in (percent, score, linked, class_score, difference)},
+    )
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--check", action="store_true", help="fail if a page is out of date, and write nothing")
+    check = parser.parse_args().check
+    if absent := [name for name, job in all_jobs().items() if not job.path.is_file()]:
+        print(f"Figures are missing: run python scripts/results/measure.py {' '.join(absent)}", file=sys.stderr)
+        return 1
+    for page in PAGES:
+        if not check:
+            write_text(DOCS / page, render(page))
+        elif (DOCS / page).read_text(encoding="utf-8") != render(page):
+            print(f"docs/{page} is out of date: run python scripts/results/build.py", file=sys.stderr)
+            return 1
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
