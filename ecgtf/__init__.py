@@ -3,15 +3,21 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ecgtf import aliases
+from ecgtf.plugins import load_plugins
+from ecgtf.registry import register
+
 if TYPE_CHECKING:
     from ecgtf.beats import detect_rpeaks
-    from ecgtf.beats.delineation import delineate
+    from ecgtf.beats.waves.delineation import delineate
     from ecgtf.filters import denoise
     from ecgtf.records import Record, read_record
     from ecgtf.workflows.predict import predict
 
 __version__ = "0.1.0"
-__all__ = ["Record", "delineate", "denoise", "detect_rpeaks", "predict", "read_record"]
+__all__ = ["Record", "delineate", "denoise", "detect_rpeaks", "load_plugins", "predict", "read_record", "register"]
+
+aliases.install()
 
 # Resolved on first use, so that `import ecgtf` loads neither SciPy nor torch.
 _HOMES = {
@@ -19,7 +25,7 @@ _HOMES = {
     "read_record": "ecgtf.records",
     "denoise": "ecgtf.filters",
     "detect_rpeaks": "ecgtf.beats",
-    "delineate": "ecgtf.beats.delineation",
+    "delineate": "ecgtf.beats.waves.delineation",
     "predict": "ecgtf.workflows.predict",
 }
 

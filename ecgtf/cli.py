@@ -6,7 +6,7 @@ import os
 import sys
 from importlib import import_module
 
-from ecgtf import __version__
+from ecgtf import __version__, load_plugins
 
 COMMANDS = {
     "train": "train and test an experiment; takes Hydra overrides such as experiment=demo",
@@ -53,12 +53,28 @@ def _overview() -> argparse.ArgumentParser:
 
 
 def _run(command: str, arguments: list[str]) -> int:
+    # Plugins load first, so that a command's own options can offer their parts.
+    early = argparse.ArgumentParser(prog=f"ecgtf {command}", add_help=False, allow_abbrev=False)
+    _add_plugin_option(early)
+    found, arguments = early.parse_known_args(arguments)
+    load_plugins(found.plugin)
     workflow = import_module(f"ecgtf.workflows.{command}")
     if command == "train":  # Hydra has its own parser
         return workflow.main(arguments)
     parser = argparse.ArgumentParser(prog=f"ecgtf {command}", description=COMMANDS[command])
     workflow.add_arguments(parser)
-    return workflow.run(parser.parse_args(arguments))
+    _add_plugin_option(parser)
+    return workflow.run(parser.parse_args(arguments, found))
+
+
+def _add_plugin_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--plugin",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="a Python file or module that registers parts of your own; may be repeated",
+    )
 
 
 def _describe(error: BaseException) -> str:

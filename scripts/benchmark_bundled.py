@@ -15,10 +15,10 @@ import pandas as pd
 
 import ecgtf
 from ecgtf.files import data_dir
-from ecgtf.models.default_model import model_path
-from ecgtf.models.trained import load_model
-from ecgtf.records.catalogue import present_records
-from ecgtf.records.wfdb_io import read_annotations, read_wfdb
+from ecgtf.inference.locating import model_path
+from ecgtf.inference.model import load_model
+from ecgtf.records.databases.catalogue import present_records
+from ecgtf.records.formats.wfdb_io import read_annotations, read_wfdb
 
 Case = tuple[str, str, np.ndarray, float]  # the table's row, the true class, one lead and its rate
 WINDOWS_A_RECORD = 10

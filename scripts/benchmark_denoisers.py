@@ -21,9 +21,9 @@ from ecgtf.files import data_dir, write_csv
 from ecgtf.filters import DENOISERS, denoise, quality
 from ecgtf.filters.linear import MAINS_HZ
 from ecgtf.filters.noise import NOISE_KINDS, NoiseMixer
-from ecgtf.filters.thresholds import FUNCTIONS, RULES
-from ecgtf.records.catalogue import DATABASES
-from ecgtf.records.wfdb_io import read_annotations, read_wfdb
+from ecgtf.filters.wavelets.thresholds import FUNCTIONS, RULES
+from ecgtf.records.databases.catalogue import DATABASES
+from ecgtf.records.formats.wfdb_io import read_annotations, read_wfdb
 
 FS = 360
 # de Chazal's DS1, with 202, which is the patient of 201. Every default setting was chosen on these alone.

@@ -15,11 +15,11 @@ from detector_records import TUNE, all_annotated, read_annotated
 from scipy import signal
 
 from ecgtf.beats import DETECTORS, detect_rpeaks
-from ecgtf.beats.online import OnlineDetector
+from ecgtf.beats.detectors.default.online import OnlineDetector
 from ecgtf.beats.scoring import Score, score_beats
 from ecgtf.files import data_dir
-from ecgtf.records.catalogue import present_records
-from ecgtf.records.wfdb_io import read_annotations, read_wfdb
+from ecgtf.records.databases.catalogue import present_records
+from ecgtf.records.formats.wfdb_io import read_annotations, read_wfdb
 
 Detector = Callable[[np.ndarray, float], np.ndarray]
 

@@ -23,11 +23,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgtf.datasets.readability import find_faults
 from ecgtf.files import data_dir
+from ecgtf.inference.readability import find_faults
 from ecgtf.records import Record, read_record
-from ecgtf.records.catalogue import present_records
-from ecgtf.records.wfdb_io import read_annotations, write_wfdb
+from ecgtf.records.databases.catalogue import present_records
+from ecgtf.records.formats.wfdb_io import read_annotations, write_wfdb
 
 FS = 360
 ECGTF = [sys.executable, "-m", "ecgtf"]

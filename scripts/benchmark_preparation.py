@@ -18,8 +18,8 @@ import numpy as np
 import pandas as pd
 
 from ecgtf.records import Record
+from ecgtf.records.formats.wfdb_io import write_wfdb
 from ecgtf.records.simulator import simulate
-from ecgtf.records.wfdb_io import write_wfdb
 
 FS, DURATION_S = 360, 1800  # as in MIT-BIH, with two leads
 

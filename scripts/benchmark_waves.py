@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 import ecgtf
-from ecgtf.beats.delineation import intervals
 from ecgtf.beats.hrv import hrv
 from ecgtf.beats.regularity import RULES, regularity
 from ecgtf.beats.scoring import match_beats
+from ecgtf.beats.waves.delineation import intervals
 from ecgtf.files import data_dir
-from ecgtf.records.catalogue import present_records
-from ecgtf.records.wfdb_io import read_annotations, read_wfdb
+from ecgtf.records.databases.catalogue import present_records
+from ecgtf.records.formats.wfdb_io import read_annotations, read_wfdb
 
 TOLERANCE_S = 0.075
 WINDOW_S = 10

@@ -7,7 +7,7 @@ from detector_records import TUNE, Annotated, read_annotated
 from scipy import signal
 
 from ecgtf.files import data_dir
-from ecgtf.records.wfdb_io import read_wfdb
+from ecgtf.records.formats.wfdb_io import read_wfdb
 
 
 @dataclass

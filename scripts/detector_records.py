@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecgtf.files import data_dir
-from ecgtf.records.wfdb_io import read_annotations, read_wfdb
+from ecgtf.records.formats.wfdb_io import read_annotations, read_wfdb
 
 # 118 and 119 are not here because nstdb is made from them; 201 and 202 are one patient.
 TUNE = {

@@ -1,4 +1,4 @@
-"""Fit the default detector's network on the tuning records, and write ecgtf/beats/network.json.
+"""Fit the default detector's network on the tuning records, and write ecgtf/beats/detectors/default/network.json.
 
 The evidence for a candidate depends on the decisions before it. So each round runs the detector
 as it stands, labels the candidates that it met, and trains on those of all recent rounds.
@@ -13,9 +13,9 @@ import numpy as np
 import torch
 from detector_clips import Clip, ClipMaker
 
-from ecgtf.beats.evidence import EVIDENCE, HEIGHTS
-from ecgtf.beats.online import OnlineDetector
-from ecgtf.beats.tracker import NETWORK_PATH, TRACE, Network
+from ecgtf.beats.detectors.default.evidence import EVIDENCE, HEIGHTS
+from ecgtf.beats.detectors.default.online import OnlineDetector
+from ecgtf.beats.detectors.default.tracker import NETWORK_PATH, TRACE, Network
 from ecgtf.files import write_text
 
 WIDTHS = (EVIDENCE, 64, 32, 1)

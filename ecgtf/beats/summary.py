@@ -5,12 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from ecgtf.beats.bands import LONG_GAP_S
 from ecgtf.beats.checks import Indices, Signal
-from ecgtf.beats.delineation import delineate, intervals
+from ecgtf.beats.detectors.default.bands import LONG_GAP_S
 from ecgtf.beats.hrv import gaps, hrv_of, rr_intervals
 from ecgtf.beats.regularity import regularity
 from ecgtf.beats.scoring import Score
+from ecgtf.beats.waves.delineation import delineate, intervals
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,1 @@
+"""Tasks, windows, splits, augmentation and batches."""

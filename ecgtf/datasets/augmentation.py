@@ -8,10 +8,10 @@ from scipy.fft import dct, idct
 from scipy.ndimage import map_coordinates
 
 from ecgtf.datasets.new_rhythm import RHYTHMS, replay
-from ecgtf.datasets.resampling import cut
-from ecgtf.datasets.sources import data_root
+from ecgtf.datasets.preparation.sources import data_root
 from ecgtf.datasets.windows import Windows
 from ecgtf.filters.noise import NoiseMixer
+from ecgtf.filters.resampling import cut
 
 log = logging.getLogger(__name__)
 

@@ -9,8 +9,8 @@ import numpy as np
 import torch
 
 from ecgtf.beats import DETECTORS
-from ecgtf.datasets.beat_features import BEAT_FEATURES
-from ecgtf.datasets.window_features import WINDOW_FEATURES, window_features
+from ecgtf.datasets.features.beats import BEAT_FEATURES
+from ecgtf.datasets.features.windows import WINDOW_FEATURES, window_features
 from ecgtf.filters import DENOISERS, denoise
 from ecgtf.transforms import DECOMPOSITIONS, build_decomposition
 

@@ -11,8 +11,8 @@ from filelock import FileLock
 from torch.utils.data import DataLoader, Dataset, Sampler
 
 from ecgtf.datasets.augmentation import Augmenter
-from ecgtf.datasets.cache import content_key, remove_partial_files, save_rows
 from ecgtf.datasets.frontend import Frontend
+from ecgtf.datasets.preparation.cache import content_key, remove_partial_files, save_rows
 from ecgtf.datasets.windows import Windows
 from ecgtf.files import cache_dir
 from ecgtf.filters.noise import NoiseMixer

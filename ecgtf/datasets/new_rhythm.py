@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal.windows import tukey
 
 from ecgtf.beats import detect_rpeaks
-from ecgtf.datasets.resampling import cut
+from ecgtf.filters.resampling import cut
 from ecgtf.records.simulator import oscillation
 
 RHYTHMS = ("normal", "af")

@@ -12,11 +12,11 @@ import pandas as pd
 from rich.console import Console
 from rich.progress import track
 
-from ecgtf.datasets.cache import load_entry
-from ecgtf.datasets.resampling import cut
-from ecgtf.datasets.selection import cap_per_patient, sample_per_class
-from ecgtf.datasets.sources import Source, list_sources
+from ecgtf.datasets.preparation.cache import load_entry
+from ecgtf.datasets.preparation.selection import cap_per_patient, sample_per_class
+from ecgtf.datasets.preparation.sources import Source, list_sources
 from ecgtf.datasets.task import CLASS_MEMBERS, Task
+from ecgtf.filters.resampling import cut
 
 log = logging.getLogger(__name__)
 

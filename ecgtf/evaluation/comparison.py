@@ -10,8 +10,8 @@ import pandas as pd
 
 from ecgtf.evaluation.bootstrap import paired_intervals
 from ecgtf.evaluation.tally import HEADLINE_TITLES, headline_figures, require_columns, tally_by
-from ecgtf.evaluation.wording import count
 from ecgtf.files import read_csv
+from ecgtf.reports.wording import count
 
 FORMAT_VERSION = 1
 _WINDOW = ["database", "record", "start_s"]

@@ -15,8 +15,8 @@ from scipy import fft, ndimage
 from ecgtf.filters.checks import Array, check_frequency
 from ecgtf.filters.hum import remove_hum
 from ecgtf.filters.similar_beats import average_similar
-from ecgtf.filters.stationary import analyse, synthesise
-from ecgtf.filters.thresholds import DISTRIBUTIONS
+from ecgtf.filters.wavelets.stationary import analyse, synthesise
+from ecgtf.filters.wavelets.thresholds import DISTRIBUTIONS
 
 CHUNK, OVERLAP, MARGIN = 180.0, 10.0, 2.0  # seconds; chunks bound the memory and follow a drifting mains
 STEEPNESS = 16

@@ -1,37 +1,39 @@
 """Every denoiser behind one call."""
 
 import inspect
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ecgtf.filters.adaptive import cascade, lms, nlms
-from ecgtf.filters.checks import Array, check_choice, check_count, check_frequency, check_positive
+from ecgtf.filters.checks import Array, check_count, check_frequency, check_positive
 from ecgtf.filters.default import beat_wiener
-from ecgtf.filters.fractional import fractional_bandpass
 from ecgtf.filters.gaps import bridge, stretches
-from ecgtf.filters.hscw import hscw_bandpass
 from ecgtf.filters.linear import highpass, lowpass, notch
-from ecgtf.filters.reduced_iir import reduced_iir_filter
-from ecgtf.filters.wavelet import dtcwt, dwt
+from ecgtf.filters.qrs.fractional import fractional_bandpass
+from ecgtf.filters.qrs.hscw import hscw_bandpass
+from ecgtf.filters.qrs.reduced_iir import reduced_iir_filter
+from ecgtf.filters.wavelets.denoisers import dtcwt, dwt
+from ecgtf.registry import DENOISERS, check_options
 
 # Each takes finite float64 samples along the last axis, their rate, and its own options.
-DENOISERS: dict[str, Callable[..., Array]] = {
-    "default": beat_wiener,
-    "highpass": highpass,
-    "notch": notch,
-    "lowpass": lowpass,
-    "lms": lms,
-    "nlms": nlms,
-    "cascade": cascade,
-    "dwt": dwt,
-    "dtcwt": dtcwt,
-    "hscw": hscw_bandpass,
-    "fractional": fractional_bandpass,
-    "reduced_iir": reduced_iir_filter,
-}
+DENOISERS.add_built_in(
+    {
+        "default": beat_wiener,
+        "highpass": highpass,
+        "notch": notch,
+        "lowpass": lowpass,
+        "lms": lms,
+        "nlms": nlms,
+        "cascade": cascade,
+        "dwt": dwt,
+        "dtcwt": dtcwt,
+        "hscw": hscw_bandpass,
+        "fractional": fractional_bandpass,
+        "reduced_iir": reduced_iir_filter,
+    }
+)
 
 
 def denoise(x: ArrayLike, fs: float, method: str = "default", **options: Any) -> NDArray[np.floating]:
@@ -65,13 +67,15 @@ def denoise(x: ArrayLike, fs: float, method: str = "default", **options: Any) ->
 
 def denoiser_options(method: str) -> dict[str, Any]:
     """The options of a method, with their default values."""
-    check_choice("denoising method", method, DENOISERS)
-    parameters = list(inspect.signature(DENOISERS[method]).parameters.values())[2:]
+    parameters = list(inspect.signature(DENOISERS.find(method)).parameters.values())[2:]
     return {parameter.name: parameter.default for parameter in parameters}
 
 
 def _checked_options(method: str, given: dict[str, Any], fs: float) -> dict[str, Any]:
     options = denoiser_options(method)
+    if not DENOISERS.is_built_in(method):  # the checks below hold only for what our own options mean
+        check_options(method, DENOISERS[method], given, 2)
+        return dict(given)
     if unknown := sorted(given.keys() - options.keys()):
         raise ValueError(f"{method} has no option {', '.join(unknown)}. Its options are {', '.join(options)}.")
     for name, value in given.items():

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import signal
 
-from ecgtf.filters.centred import convolve_centred
 from ecgtf.filters.checks import Array, check_choice, check_count, check_frequency, check_positive
+from ecgtf.filters.qrs.centred import convolve_centred
 
 MAINS_HZ = (50.0, 60.0)
 WINDOWS = {

@@ -11,7 +11,7 @@ from scipy.signal import resample_poly
 
 from ecgtf.files import data_dir
 from ecgtf.filters.linear import MAINS_HZ
-from ecgtf.records.wfdb_io import read_wfdb
+from ecgtf.records.formats.wfdb_io import read_wfdb
 
 RECORDED_KINDS = ("bw", "ma", "em")
 NOISE_KINDS = ("white", "mains", *RECORDED_KINDS)

@@ -5,13 +5,13 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
-from ecgtf.records import mendeley
+from ecgtf.records.databases import mendeley
 from ecgtf.records.formats.channels import Channel, Request, build_record, choose_channels, settle_rate
 from ecgtf.records.formats.edf import is_edf, read_edf
 from ecgtf.records.formats.limits import check_samples, is_gzipped, open_unpacked
 from ecgtf.records.formats.vocabulary import millivolts_per
+from ecgtf.records.formats.wfdb_io import read_wfdb
 from ecgtf.records.record import Record
-from ecgtf.records.wfdb_io import read_wfdb
 
 WFDB_SUFFIXES = (".hea", ".dat", ".atr", ".qrs", ".mat")
 _REFUSED = {
@@ -103,7 +103,7 @@ def _read_file(path: Path, request: Request) -> Record:
         plain.suffix.lower() == ".mat" and b"\0" in head
     )
     if not (is_matlab or is_edf(head) or head.startswith((b"\x93NUMPY", b"PK\x03\x04"))):
-        from ecgtf.records.formats.text import read_text  # pandas is slow to import
+        from ecgtf.records.formats.text.reader import read_text  # pandas is slow to import
 
         return read_text(path, plain.stem, request)
     if not is_gzipped(path):

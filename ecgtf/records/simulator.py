@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from ecgtf.records.annotations import Annotations
+from ecgtf.records.formats.wfdb_io import write_annotations, write_wfdb
 from ecgtf.records.record import Record
-from ecgtf.records.wfdb_io import write_annotations, write_wfdb
 
 RHYTHM_NOTES = {"normal": "(N", "af": "(AFIB", "vf": "(VF"}
 # Offset from R (s), width (s) and height (mV) of the P, Q, R, S and T waves.

@@ -1,16 +1,16 @@
 """Time-frequency transforms and signal decompositions as batched torch modules."""
 
-from .axes import frequency_grid
-from .cwt import CWT, Stockwell
-from .dmd import DMD, DynamicModes
-from .emd import EMD
-from .fdm import FDM
-from .gsmd import GSMD
-from .image import Image
-from .registry import DECOMPOSITIONS, TRANSFORMS, build_decomposition, build_transform
-from .scattering import Scattering
-from .stft import STFT
-from .superlet import Superlet
+from ecgtf.transforms.axes import frequency_grid
+from ecgtf.transforms.cwt import CWT, Stockwell
+from ecgtf.transforms.decompositions.dmd import DMD, DynamicModes
+from ecgtf.transforms.decompositions.emd import EMD
+from ecgtf.transforms.decompositions.fdm import FDM
+from ecgtf.transforms.decompositions.gsmd import GSMD
+from ecgtf.transforms.image import Image
+from ecgtf.transforms.named import DECOMPOSITIONS, TRANSFORMS, build_decomposition, build_transform
+from ecgtf.transforms.scattering import Scattering
+from ecgtf.transforms.stft import STFT
+from ecgtf.transforms.superlet import Superlet
 
 __all__ = [
     "CWT",

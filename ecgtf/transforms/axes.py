@@ -8,8 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .checks import one_of, positive, whole
-from .constants import constant
+from ecgtf.transforms.checks import one_of, positive, whole
+from ecgtf.transforms.constants import constant
 
 
 def frequency_grid(fmin: float, fmax: float, n: int, spacing: str = "log") -> np.ndarray:

@@ -4,9 +4,10 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from . import checks, engine
-from .axes import frame_times
-from .kernels import Row
+from ecgtf.transforms import checks
+from ecgtf.transforms.axes import frame_times
+from ecgtf.transforms.engine import execution as engine
+from ecgtf.transforms.kernels import Row
 
 
 class Transform(nn.Module):

@@ -4,9 +4,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from . import checks, engine
-from .kernels import Row
-from .superlet import Superlet
+from ecgtf.transforms import checks
+from ecgtf.transforms.engine import execution as engine
+from ecgtf.transforms.kernels import Row
+from ecgtf.transforms.superlet import Superlet
 
 
 class CWT(Superlet):

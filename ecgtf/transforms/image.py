@@ -4,8 +4,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from . import checks
-from .constants import constant
+from ecgtf.transforms import checks
+from ecgtf.transforms.constants import constant
 
 
 class Image(nn.Module):

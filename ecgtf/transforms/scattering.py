@@ -8,11 +8,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from . import checks, engine
-from .axes import frame_mean
-from .base import Transform
-from .kernels import Row
-from .superlet import morlet
+from ecgtf.transforms import checks
+from ecgtf.transforms.axes import frame_mean
+from ecgtf.transforms.base import Transform
+from ecgtf.transforms.engine import execution as engine
+from ecgtf.transforms.kernels import Row
+from ecgtf.transforms.superlet import morlet
 
 Path = tuple[float, float]
 

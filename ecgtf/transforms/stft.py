@@ -1,8 +1,8 @@
 """The short-time Fourier transform at chosen frequencies."""
 
-from . import checks
-from .base import FilterBank
-from .kernels import Hann, Row
+from ecgtf.transforms import checks
+from ecgtf.transforms.base import FilterBank
+from ecgtf.transforms.kernels import Hann, Row
 
 
 class STFT(FilterBank):

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from . import checks
-from .base import FilterBank
-from .kernels import Morlet, Row
+from ecgtf.transforms import checks
+from ecgtf.transforms.base import FilterBank
+from ecgtf.transforms.kernels import Morlet, Row
 
 
 def morlet(hertz: float, cycles: float, fs: float) -> Morlet:

@@ -1,0 +1,1 @@
+"""A file for each command: arguments and Hydra in, one call out."""

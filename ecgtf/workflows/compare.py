@@ -4,9 +4,9 @@ import argparse
 from pathlib import Path
 
 from ecgtf.evaluation.comparison import compare, read_run
-from ecgtf.evaluation.console import print_comparison
 from ecgtf.evaluation.tally import HEADLINE_TITLES
 from ecgtf.files import write_csv
+from ecgtf.reports.console import print_comparison
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

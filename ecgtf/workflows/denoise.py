@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecgtf.evaluation.denoise_plots import before_and_after
 from ecgtf.files import atomic_path, write_csv
 from ecgtf.filters import DENOISERS, denoise, denoiser_options, quality
 from ecgtf.records import Record, read_record
-from ecgtf.records.wfdb_io import record_stem, write_wfdb
+from ecgtf.records.formats.wfdb_io import record_stem, write_wfdb
+from ecgtf.reports.plots.denoising import before_and_after
 from ecgtf.workflows.options import add_record_options
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")

@@ -16,8 +16,8 @@ from ecgtf.beats.summary import BeatSummary, score_figures, summarise
 from ecgtf.files import atomic_path, data_dir, write_csv
 from ecgtf.records import Record, read_record
 from ecgtf.records.annotations import Annotations
-from ecgtf.records.catalogue import DATABASES, present_records
-from ecgtf.records.wfdb_io import read_annotations, record_stem, write_annotations
+from ecgtf.records.databases.catalogue import DATABASES, present_records
+from ecgtf.records.formats.wfdb_io import read_annotations, record_stem, write_annotations
 from ecgtf.workflows.options import add_record_options, read_lead
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
@@ -70,7 +70,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _run_file(path: Path, args: argparse.Namespace) -> None:
-    from ecgtf.evaluation.beat_plots import beat_figure
+    from ecgtf.reports.plots.beats import beat_figure
 
     record, x = read_lead(path, args)
     out = args.out or Path(f"{record.name}_beats.csv" if args.format == "csv" else f"{record.name}.qrs")

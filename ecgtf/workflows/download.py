@@ -5,8 +5,8 @@ import sys
 from pathlib import Path
 
 from ecgtf.files import data_dir
-from ecgtf.records.catalogue import DATABASES, find_database, present_records
-from ecgtf.records.download import ensure_database
+from ecgtf.records.databases.catalogue import DATABASES, find_database, present_records
+from ecgtf.records.databases.download import ensure_database
 
 DEFAULT_DATABASES = ("mitdb", "cudb", "vfdb", "aftdb")  # those of the default task
 

@@ -11,15 +11,15 @@ import pandas as pd
 from omegaconf import OmegaConf
 
 from ecgtf.datasets.loading import WindowDataset
-from ecgtf.datasets.reuse import rows_for_fold
-from ecgtf.datasets.sources import data_root
+from ecgtf.datasets.preparation.sources import data_root
+from ecgtf.datasets.splitting.reuse import rows_for_fold
 from ecgtf.datasets.windows import prepare_windows
-from ecgtf.evaluation.examples import pick_examples
-from ecgtf.evaluation.report_plots import Example
 from ecgtf.files import read_csv
 from ecgtf.filters.noise import NOISE_KINDS, NoiseMixer
-from ecgtf.models import trained
-from ecgtf.workflows.results import prediction_table, write_results
+from ecgtf.inference import model as trained
+from ecgtf.reports.examples import pick_examples
+from ecgtf.reports.plots.scores import Example
+from ecgtf.training.results import prediction_table, write_results
 from ecgtf.workflows.settings import Settings, compose_settings, parse_settings, plain_errors, read_settings
 from ecgtf.workflows.terminal import show_log, show_results
 

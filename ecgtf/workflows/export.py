@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-from ecgtf.models.default_model import model_path
-from ecgtf.models.notice import notice
+from ecgtf.inference.locating import model_path
+from ecgtf.inference.notice import notice
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,9 +22,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     source = model_path(args.run or args.model)
-    from ecgtf.models.export import check_target, export_model  # --help need not wait for torch
-    from ecgtf.models.exported import describe
-    from ecgtf.models.trained import load_model
+    from ecgtf.inference.export import check_target, export_model  # --help need not wait for torch
+    from ecgtf.inference.export_inputs import describe
+    from ecgtf.inference.model import load_model
 
     targets = [path.expanduser() for path in args.out or [Path("model.pt2")]]
     for path in targets:
@@ -38,7 +38,9 @@ def run(args: argparse.Namespace) -> int:
     spec, inputs = model.spec, describe(model.spec)["inputs"]
     print(f"Input   signal (batch, {spec.length}): {spec.window_s:g} s at {spec.fs:g} Hz, float32")
     if "features" in inputs:
-        print(f"Input   features (batch, {inputs['features']}): from ecgtf.models.exported.prepare_inputs(FILE, x, fs)")
+        print(
+            f"Input   features (batch, {inputs['features']}): from ecgtf.inference.prepare_inputs(FILE, x, fs)"
+        )
     print(f"Output  probabilities (batch, {len(spec.classes)}): {', '.join(spec.classes)}")
     print(notice(spec.synthetic))
     return 0

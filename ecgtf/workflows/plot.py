@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgtf.evaluation.transform_plots import Excerpt, transform_figure
 from ecgtf.files import atomic_path
 from ecgtf.records import Record
+from ecgtf.reports.plots.transforms import Excerpt, transform_figure
 from ecgtf.transforms import GSMD, TRANSFORMS, build_transform, frequency_grid
 from ecgtf.workflows.options import add_record_options, read_lead
 

@@ -13,18 +13,18 @@ from rich.console import Console
 from rich.progress import Progress, TaskID
 
 from ecgtf.beats import detect_rpeaks
-from ecgtf.evaluation.episodes import summary_line
-from ecgtf.evaluation.label_files import TABLE_FORMATS, labels_text
 from ecgtf.files import write_text
-from ecgtf.models.default_model import model_path
-from ecgtf.models.notice import SYNTHETIC_MODEL, notice
+from ecgtf.inference.locating import model_path
+from ecgtf.inference.notice import SYNTHETIC_MODEL, notice
 from ecgtf.records import Record, read_record
 from ecgtf.records.formats.channels import agrees
+from ecgtf.reports.episodes import summary_line
+from ecgtf.reports.label_files import TABLE_FORMATS, labels_text
 from ecgtf.workflows.options import add_record_options, read_lead
 from ecgtf.workflows.predict_outputs import Job, plan_jobs, shown
 
 if TYPE_CHECKING:
-    from ecgtf.models.trained import Ensemble
+    from ecgtf.inference.model import Ensemble
 
 log = logging.getLogger(__name__)
 
@@ -43,8 +43,8 @@ def predict(
     and VF. A model of beats gives a row a beat, with r_peak_s. `fs`, `unit` and `lead` are those of `read_record`.
     Flat, clipped or missing stretches are labelled "unreadable", with NaN probabilities. Not a medical device.
     """
-    from ecgtf.models.labelling import label_signal
-    from ecgtf.models.trained import Ensemble, load_model
+    from ecgtf.inference.labelling import label_signal
+    from ecgtf.inference.model import Ensemble, load_model
 
     if isinstance(path_or_record, Record):
         record = path_or_record
@@ -82,7 +82,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     source = model_path(args.model)
     plan = plan_jobs(args.files, args.out, args.format, timelines=not args.no_html)
-    from ecgtf.models.trained import load_model  # after the checks, which need not wait for torch
+    from ecgtf.inference.model import load_model  # after the checks, which need not wait for torch
 
     model = load_model(source)
     report = partial(print, file=sys.stderr if args.out == "-" else sys.stdout, flush=True)
@@ -120,12 +120,12 @@ def run(args: argparse.Namespace) -> int:
 def _label_file(
     job: Job, model: "Ensemble", args: argparse.Namespace, advance: Callable[[int, int], None]
 ) -> pd.DataFrame:
-    from ecgtf.models.labelling import label_signal
+    from ecgtf.inference.labelling import label_signal
 
     record, x = read_lead(job.path, args)
     table = label_signal(model, x, record.fs, advance)
     if job.timeline:
-        from ecgtf.evaluation.timeline import write_timeline
+        from ecgtf.reports.timeline import write_timeline
 
         lead = Record(x[None], record.fs, [record.leads[record.lead_index()]], record.unit, shown(job.path.name))
         peaks = detect_rpeaks(x, record.fs, model.frontend.live_detector)

@@ -6,8 +6,8 @@ from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
-from ecgtf.evaluation.label_files import TABLE_FORMATS
 from ecgtf.records.reader import WFDB_SUFFIXES
+from ecgtf.reports.label_files import TABLE_FORMATS
 
 _MAX_NAME_BYTES = 200
 

@@ -16,12 +16,12 @@ from yaml import YAMLError
 
 from ecgtf.datasets.augmentation import Augmentation
 from ecgtf.datasets.loading import Balance
-from ecgtf.datasets.splits import Protocol
+from ecgtf.datasets.splitting.splits import Protocol
 from ecgtf.datasets.task import Task
 from ecgtf.files import checkout_dir
-from ecgtf.models.fitting import LOGGERS, TrainerSettings
-from ecgtf.models.lightning import Optimiser
 from ecgtf.models.spec import ImageSpec, ModelSpec
+from ecgtf.training.classifier import Optimiser
+from ecgtf.training.fitting import LOGGERS, TrainerSettings
 
 CONF_DIR = (checkout_dir() or Path(__file__).resolve().parents[1]) / "conf"
 

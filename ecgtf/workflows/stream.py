@@ -13,15 +13,15 @@ from typing import Any
 
 import numpy as np
 
-from ecgtf.evaluation.live_beats import WARM_UP_S, LiveBeats
-from ecgtf.evaluation.live_views import JsonView, open_view
-from ecgtf.models.default_model import model_path
-from ecgtf.models.notice import NOT_A_DEVICE
-from ecgtf.models.rhythm_process import RhythmProcess
-from ecgtf.records.arrival_rate import ArrivalRate
-from ecgtf.records.live_file import LiveFile
-from ecgtf.records.live_sources import LiveSource, open_serial, open_stdin
-from ecgtf.records.sample_lines import SampleLines
+from ecgtf.inference.locating import model_path
+from ecgtf.inference.notice import NOT_A_DEVICE
+from ecgtf.live.arrival_rate import ArrivalRate
+from ecgtf.live.beats import WARM_UP_S, LiveBeats
+from ecgtf.live.recorder import LiveFile
+from ecgtf.live.rhythm_process import RhythmProcess
+from ecgtf.live.sample_lines import SampleLines
+from ecgtf.live.sources import LiveSource, open_serial, open_stdin
+from ecgtf.live.views import JsonView, open_view
 
 POLL_S = 0.05
 SILENCE_S = 5.0

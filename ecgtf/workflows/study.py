@@ -16,7 +16,7 @@ from filelock import BaseFileLock, FileLock, Timeout
 from omegaconf import OmegaConf
 
 from ecgtf.files import write_text
-from ecgtf.workflows.run_folder import changed_options
+from ecgtf.training.run_folder import changed_options
 from ecgtf.workflows.search_space import Space, as_overrides, suggest
 from ecgtf.workflows.settings import Settings, parse_settings
 

@@ -11,10 +11,10 @@ from hydra.experimental.callback import Callback
 from omegaconf import DictConfig
 
 from ecgtf.files import write_json
-from ecgtf.workflows.experiment import Experiment
-from ecgtf.workflows.isolation import run_isolated
-from ecgtf.workflows.ranking import SCORE_TITLES, publish_ranking
-from ecgtf.workflows.run_folder import run_folder
+from ecgtf.reports.ranking import SCORE_TITLES, publish_ranking
+from ecgtf.training.experiment import Experiment
+from ecgtf.training.isolation import run_isolated
+from ecgtf.training.run_folder import run_folder
 from ecgtf.workflows.settings import Settings, parse_settings
 
 OUTCOME_FILE = "outcome.json"

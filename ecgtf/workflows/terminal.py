@@ -5,8 +5,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from ecgtf.evaluation.console import print_metrics
-from ecgtf.models.fitting import is_main_process
+from ecgtf.reports.console import print_metrics
+from ecgtf.training.fitting import is_main_process
 
 
 class _ToStandardError(logging.Handler):

@@ -12,8 +12,8 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
+from ecgtf.training.experiment import Experiment
 from ecgtf.workflows import sweep
-from ecgtf.workflows.experiment import Experiment
 from ecgtf.workflows.settings import CONF_DIR, parse_settings, plain_errors
 from ecgtf.workflows.terminal import show_log, show_results
 

@@ -9,10 +9,10 @@ from contextlib import closing
 from functools import partial
 from pathlib import Path
 
-from ecgtf.models.fitting import RESUME_FILE
-from ecgtf.workflows.experiment import Experiment
-from ecgtf.workflows.ranking import publish_ranking
-from ecgtf.workflows.run_folder import run_folder
+from ecgtf.reports.ranking import publish_ranking
+from ecgtf.training.experiment import Experiment
+from ecgtf.training.fitting import RESUME_FILE
+from ecgtf.training.run_folder import run_folder
 from ecgtf.workflows.search_space import EXAMPLE_SPACE, Space, as_overrides, read_space
 from ecgtf.workflows.settings import Settings, compose_settings
 from ecgtf.workflows.study import SharedStudy, Trial, TrialState, optuna, plain_storage_errors

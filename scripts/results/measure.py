@@ -17,10 +17,10 @@ from plan import Job, all_jobs
 from ecgtf.evaluation.bootstrap import intervals
 from ecgtf.evaluation.tally import tally_by
 from ecgtf.files import read_csv, write_text
-from ecgtf.models.default_model import BUNDLED_MODEL
-from ecgtf.models.trained import open_model, save_model
+from ecgtf.inference.locating import BUNDLED_MODEL
+from ecgtf.inference.model import open_model, save_model
+from ecgtf.training.experiment import Experiment
 from ecgtf.workflows.evaluate import evaluate
-from ecgtf.workflows.experiment import Experiment
 from ecgtf.workflows.settings import compose_settings
 from ecgtf.workflows.terminal import show_log
 

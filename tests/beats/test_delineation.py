@@ -3,12 +3,12 @@ import pandas as pd
 import pytest
 
 import ecgtf
-from ecgtf.beats import delineation
-from ecgtf.beats.delineation import COLUMNS, intervals
 from ecgtf.beats.scoring import Score, score_beats
-from ecgtf.records.catalogue import present_records
+from ecgtf.beats.waves import delineation
+from ecgtf.beats.waves.delineation import COLUMNS, intervals
+from ecgtf.records.databases.catalogue import present_records
+from ecgtf.records.formats.wfdb_io import read_annotations, read_wfdb
 from ecgtf.records.simulator import simulate
-from ecgtf.records.wfdb_io import read_annotations, read_wfdb
 
 # Seconds from R, deviation in seconds, and height.
 WAVES = {

@@ -8,10 +8,11 @@ import pytest
 import yaml
 from scipy import signal
 
-from ecgtf.beats import DETECTORS, detect_rpeaks, pipeline
+from ecgtf.beats import DETECTORS, detect_rpeaks
+from ecgtf.beats.detectors import pipeline
 from ecgtf.beats.scoring import score_beats
+from ecgtf.records.formats.wfdb_io import read_annotations, read_wfdb
 from ecgtf.records.simulator import simulate
-from ecgtf.records.wfdb_io import read_annotations, read_wfdb
 
 FS = 250
 every_detector = pytest.mark.parametrize("method", DETECTORS)
@@ -158,7 +159,7 @@ def test_beats_return_after_long_noise(method):
 def test_block_borders_neither_drop_nor_double_a_beat(method, monkeypatch):
     x, truth = ecg()
     monkeypatch.setattr(pipeline, "BLOCK_S", truth[10] / FS)
-    monkeypatch.setattr("ecgtf.beats.online.BLOCK_S", truth[10] / FS)
+    monkeypatch.setattr("ecgtf.beats.detectors.default.online.BLOCK_S", truth[10] / FS)
     assert_finds(method, x, truth)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ecgtf.beats import detect_rpeaks
-from ecgtf.beats.online import OnlineDetector
+from ecgtf.beats.detectors.default.online import OnlineDetector
 from ecgtf.records.simulator import simulate
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from ecgtf.beats.pcwa import cluster
-from ecgtf.beats.pcwa_wavelets import multi_spot_gaussian
+from ecgtf.beats.detectors.pcwa import cluster
+from ecgtf.beats.detectors.pcwa_wavelets import multi_spot_gaussian
 
 
 @pytest.mark.parametrize("spots", [1, 2, 5])

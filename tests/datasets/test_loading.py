@@ -6,11 +6,11 @@ import pytest
 
 from ecgtf.beats import detect_rpeaks
 from ecgtf.datasets.augmentation import Augmentation, Augmenter
-from ecgtf.datasets.beat_features import BEAT_FEATURES, beat_features
+from ecgtf.datasets.features.beats import BEAT_FEATURES, beat_features
+from ecgtf.datasets.features.windows import WINDOW_FEATURES, window_features
 from ecgtf.datasets.frontend import Frontend
 from ecgtf.datasets.loading import Balance, BalancedSampler
 from ecgtf.datasets.task import Task
-from ecgtf.datasets.window_features import WINDOW_FEATURES, window_features
 from ecgtf.records.simulator import simulate
 from ecgtf.workflows.settings import CONF_DIR, compose_settings
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from ecgtf.datasets.readability import find_faults
+from ecgtf.inference.readability import find_faults
 from ecgtf.records import read_record
+from ecgtf.records.formats.wfdb_io import read_annotations
 from ecgtf.records.simulator import simulate
-from ecgtf.records.wfdb_io import read_annotations
 
 FS = 250
 TIME = np.arange(10 * FS) / FS

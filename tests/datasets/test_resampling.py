@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ecgtf.datasets.resampling import cut, missing_share, resample
+from ecgtf.filters.resampling import cut, missing_share, resample
 
 
 @pytest.mark.parametrize("fs", [100, 128, 250, 360, 511.422, 513.625, 1000])

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ecgtf.datasets.splits import Protocol, check_folds, make_folds
+from ecgtf.datasets.splitting.splits import Protocol, check_folds, make_folds
 from ecgtf.datasets.task import Task
 from ecgtf.datasets.windows import Windows
 

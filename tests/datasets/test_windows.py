@@ -3,13 +3,13 @@ import shutil
 import numpy as np
 import pytest
 
-from ecgtf.datasets import cache
+from ecgtf.datasets.preparation import cache
 from ecgtf.datasets.task import Task
 from ecgtf.datasets.windows import prepare_windows
 from ecgtf.records import simulator
 from ecgtf.records.annotations import Annotations
+from ecgtf.records.formats.wfdb_io import write_annotations, write_wfdb
 from ecgtf.records.record import Record
-from ecgtf.records.wfdb_io import write_annotations, write_wfdb
 
 
 def write_record(root, name, marks, signal=None):
@@ -94,7 +94,7 @@ def test_rhythm3_on_real_records(data_root):
 
 
 def test_mendeley_fragments_are_traced_to_their_place_in_mitdb(data_root, tmp_path):
-    from ecgtf.datasets.overlap import timelines
+    from ecgtf.datasets.splitting.overlap import timelines
 
     for pattern in ("mitdb/100.*", "mendeley/MLII/1 NSR/100m (*).mat"):
         for file in data_root.glob(pattern):

@@ -4,7 +4,7 @@ import torch
 from torch import nn
 from torchvision import models
 
-from ecgtf.evaluation.gradcam import grad_cam
+from ecgtf.reports.gradcam import grad_cam
 
 NETWORKS = {
     "resnet": (lambda: models.resnet18(num_classes=3), "layer4"),

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from ecgtf.evaluation.hrv_plots import plot_poincare
+from ecgtf.reports.plots.hrv import plot_poincare
 
 
 def test_points_skip_left_out_intervals_and_the_ellipse_fits_them():

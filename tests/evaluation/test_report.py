@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from ecgtf.evaluation.audit import audit
-from ecgtf.evaluation.console import print_metrics
 from ecgtf.evaluation.metrics import summarise
-from ecgtf.evaluation.report import Example, write_report
+from ecgtf.reports.console import print_metrics
+from ecgtf.reports.report import Example, write_report
 
 AWKWARD = '"><b-old>[/x] $\\x$ 心'
 CLASSES = ["normal", AWKWARD, "absent"]

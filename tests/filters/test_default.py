@@ -6,9 +6,9 @@ from scipy import signal
 from ecgtf.filters import default, denoise, quality
 from ecgtf.filters.hum import remove_hum
 from ecgtf.filters.noise import NOISE_KINDS, NoiseMixer
-from ecgtf.filters.stationary import analyse, synthesise
+from ecgtf.filters.wavelets.stationary import analyse, synthesise
+from ecgtf.records.formats.wfdb_io import read_annotations, read_wfdb
 from ecgtf.records.simulator import simulate
-from ecgtf.records.wfdb_io import read_annotations, read_wfdb
 
 FS = 360
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 import pywt
 
-from ecgtf.filters import denoise, dual_tree
+from ecgtf.filters import denoise
+from ecgtf.filters.wavelets import dual_tree
 
 
 @pytest.mark.parametrize("levels", [1, 4, 7])

@@ -5,8 +5,8 @@ import pytest
 from scipy.signal import periodogram
 
 from ecgtf.filters.noise import NOISE_KINDS, RECORDED_KINDS, NoiseMixer
+from ecgtf.records.formats.wfdb_io import write_wfdb
 from ecgtf.records.record import Record
-from ecgtf.records.wfdb_io import write_wfdb
 
 
 @pytest.fixture(scope="module")

@@ -5,11 +5,11 @@ import pytest
 from scipy import signal
 from scipy.special import binom
 
-from ecgtf.filters.charef import charef_sos, charef_taps, charef_zpk
-from ecgtf.filters.fractional import fractional_bandpass, fractional_taps
-from ecgtf.filters.hscw import hscw_bandpass, hscw_taps, hscw_window
-from ecgtf.filters.reduced_iir import cascade_sos, reduced_iir_filter, reduced_iir_sos
-from ecgtf.filters.riesz import riesz_derivative, riesz_taps
+from ecgtf.filters.qrs.charef import charef_sos, charef_taps, charef_zpk
+from ecgtf.filters.qrs.fractional import fractional_bandpass, fractional_taps
+from ecgtf.filters.qrs.hscw import hscw_bandpass, hscw_taps, hscw_window
+from ecgtf.filters.qrs.reduced_iir import cascade_sos, reduced_iir_filter, reduced_iir_sos
+from ecgtf.filters.qrs.riesz import riesz_derivative, riesz_taps
 
 FILTERS = [hscw_bandpass, riesz_derivative, fractional_bandpass, reduced_iir_filter]
 

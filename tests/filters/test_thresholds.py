@@ -3,7 +3,7 @@ import pytest
 import pywt
 
 from ecgtf.filters import denoise, quality
-from ecgtf.filters.thresholds import FUNCTIONS, RULES, level_thresholds, noise_level, shrink, sure_threshold
+from ecgtf.filters.wavelets.thresholds import FUNCTIONS, RULES, level_thresholds, noise_level, shrink, sure_threshold
 
 X = np.linspace(-5, 5, 200)
 ABOVE = np.abs(X) > 1.5

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import torch
 
-from ecgtf.models.callbacks import Monitor
-from ecgtf.models.trained import load_model, save_model
+from ecgtf.inference.model import load_model, save_model
+from ecgtf.training.callbacks import Monitor
 
 
 @pytest.mark.parametrize("suffix", [".ckpt", ".safetensors"])

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-from ecgtf.records import catalogue, simulator
-from ecgtf.records.mendeley import read_fragment
-from ecgtf.records.wfdb_io import read_annotations, read_wfdb
+from ecgtf.records import simulator
+from ecgtf.records.databases import catalogue
+from ecgtf.records.databases.mendeley import read_fragment
+from ecgtf.records.formats.wfdb_io import read_annotations, read_wfdb
 
 
 @pytest.mark.parametrize(

@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 
 from ecgtf.cli import main
-from ecgtf.records import catalogue, mendeley, mendeley_archive, transfer
-from ecgtf.records.download import LOCK, STAGING, ensure_database
+from ecgtf.records.databases import catalogue, mendeley, mendeley_archive, transfer
+from ecgtf.records.databases.download import LOCK, STAGING, ensure_database
 
 TINY = catalogue.Database("tiny", "1.0.0", "Nobody", ("a", "sub/b"), (".hea", ".dat"))
 SIZES = {"a.hea": 40, "a.dat": 400_000, "sub/b.hea": 40, "sub/b.dat": 900}
@@ -189,7 +189,8 @@ def test_a_disk_that_refuses_is_named_and_the_download_resumes(server, tmp_path,
 def test_a_waiting_process_takes_over_from_a_killed_one(server, tmp_path):
     fail(server, "a.dat", ["stall"])
     script = (
-        "import sys; from ecgtf.records.catalogue import *; from ecgtf.records.download import ensure_database;"
+        "import sys; from ecgtf.records.databases.catalogue import *;"
+        "from ecgtf.records.databases.download import ensure_database;"
         f"DATABASES['tiny'] = {TINY!r}; ensure_database('tiny', sys.argv[1])"
     )
     part, pause = tmp_path / "tiny" / STAGING / "a.dat.part", threading.Event()

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from ecgtf.records.label_table import read_label_table
+from ecgtf.records.labels.table import read_label_table
 
 TABLE = "file,label,patient\na.csv,normal,007\nsub/Zoë.edf,Fibrillation légère,NA\n100,normal,1e3\n"
 HEAD = "file,label,patient,fs,unit,lead,start_s,end_s\n"

@@ -3,10 +3,11 @@ import threading
 import numpy as np
 import pytest
 
-from ecgtf.records import backlog, read_record
-from ecgtf.records.arrival_rate import ArrivalRate
-from ecgtf.records.live_file import LiveFile
-from ecgtf.records.sample_lines import SampleLines
+from ecgtf.live import backlog
+from ecgtf.live.arrival_rate import ArrivalRate
+from ecgtf.live.recorder import LiveFile
+from ecgtf.live.sample_lines import SampleLines
+from ecgtf.records import read_record
 from ecgtf.records.simulator import simulate
 
 VALUES = [512, 498, -3, 0, 1023, 77, 640]

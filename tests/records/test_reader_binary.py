@@ -11,8 +11,8 @@ from scipy.io import savemat
 
 from ecgtf.records import Record, read_record
 from ecgtf.records.formats import limits
+from ecgtf.records.formats.wfdb_io import write_wfdb
 from ecgtf.records.simulator import simulate
-from ecgtf.records.wfdb_io import write_wfdb
 from ecgtf.workflows.options import read_lead
 
 FS = 250

@@ -7,7 +7,7 @@ import torch
 
 from ecgtf.records import read_record
 from ecgtf.transforms import DECOMPOSITIONS, EMD, FDM, GSMD, build_decomposition
-from ecgtf.transforms.dct import dct, idct
+from ecgtf.transforms.decompositions.dct import dct, idct
 
 FS = 200
 TIME = (np.arange(2000) + 0.5) / FS

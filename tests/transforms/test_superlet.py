@@ -3,8 +3,10 @@ import pytest
 import torch
 
 from ecgtf.records import read_record
-from ecgtf.transforms import CWT, Superlet, build_transform, engine, filtering, frequency_grid
-from ecgtf.transforms.plan import plan
+from ecgtf.transforms import CWT, Superlet, build_transform, frequency_grid
+from ecgtf.transforms.engine import execution as engine
+from ecgtf.transforms.engine import filtering
+from ecgtf.transforms.engine.plan import plan
 
 
 @pytest.mark.parametrize("name", ["slt", "faslt", "cwt"])

@@ -19,8 +19,8 @@ def short_overrides(tiny_overrides):
 @pytest.fixture
 def without_reports(monkeypatch):
     """Drawing the report takes longer than a short run."""
-    monkeypatch.setattr("ecgtf.workflows.results.write_report", lambda *_: None)
-    monkeypatch.setattr("ecgtf.workflows.experiment.pick_examples", lambda *_: [])
+    monkeypatch.setattr("ecgtf.training.results.write_report", lambda *_: None)
+    monkeypatch.setattr("ecgtf.training.experiment.pick_examples", lambda *_: [])
 
 
 class Command(getattr(multiprocessing.context, "ForkProcess", object)):
@@ -99,7 +99,7 @@ def kill_while_writing():
 @pytest.fixture
 def builds(tmp_path, monkeypatch):
     """A function that lists the records whose cache entry this process or its forks have built."""
-    from ecgtf.datasets import cache
+    from ecgtf.datasets.preparation import cache
 
     build, journal = cache._build, tmp_path / "builds.txt"
 

@@ -12,8 +12,8 @@ import torch
 from ecgtf.cli import main
 from ecgtf.evaluation.comparison import compare, read_run
 from ecgtf.files import read_csv
-from ecgtf.models.storage import FORMAT_VERSION
-from ecgtf.models.trained import load_model
+from ecgtf.inference.model import load_model
+from ecgtf.inference.storage import FORMAT_VERSION
 
 ARCHIVES = sorted((Path(__file__).parents[1] / "fixtures").glob("format*.zip"))
 pytestmark = pytest.mark.usefixtures("without_reports")

@@ -14,7 +14,8 @@ import pytest
 from ecgtf.cli import main
 from ecgtf.datasets.loading import Balance, BalancedSampler
 from ecgtf.files import read_csv
-from ecgtf.records import catalogue, simulator
+from ecgtf.records import simulator
+from ecgtf.records.databases import catalogue
 
 pytestmark = pytest.mark.usefixtures("without_reports")
 

@@ -7,8 +7,8 @@ import pytest
 from ecgtf import denoise, read_record
 from ecgtf.cli import main
 from ecgtf.records import Record
+from ecgtf.records.formats.wfdb_io import write_wfdb
 from ecgtf.records.simulator import simulate
-from ecgtf.records.wfdb_io import write_wfdb
 
 
 @pytest.fixture(autouse=True)

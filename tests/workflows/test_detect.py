@@ -7,8 +7,8 @@ import pytest
 from ecgtf.cli import main
 from ecgtf.files import read_csv
 from ecgtf.records.annotations import Annotations
+from ecgtf.records.formats.wfdb_io import read_annotations, write_annotations
 from ecgtf.records.simulator import simulate, write_database
-from ecgtf.records.wfdb_io import read_annotations, write_annotations
 
 
 @pytest.fixture(autouse=True)
@@ -87,5 +87,5 @@ def test_refusals_name_the_cause_and_write_nothing(folder, capsys, arguments, me
 
 
 def test_torch_is_not_imported():
-    code = "import sys, ecgtf.workflows.detect, ecgtf.evaluation.beat_plots; sys.exit('torch' in sys.modules)"
+    code = "import sys, ecgtf.workflows.detect, ecgtf.reports.plots.beats; sys.exit('torch' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -6,9 +6,9 @@ import torch
 
 import ecgtf
 from ecgtf.cli import main
-from ecgtf.models import export
-from ecgtf.models.exported import prepare_inputs, read_description
-from ecgtf.models.trained import Ensemble, NetworkModel, PipelineModel, load_model, save_model
+from ecgtf.inference import export
+from ecgtf.inference.export_inputs import prepare_inputs, read_description
+from ecgtf.inference.model import Ensemble, NetworkModel, PipelineModel, load_model, save_model
 from ecgtf.records.simulator import simulate
 
 

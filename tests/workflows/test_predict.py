@@ -9,15 +9,15 @@ import pytest
 
 import ecgtf
 from ecgtf.cli import main
-from ecgtf.evaluation import timeline
-from ecgtf.evaluation.episodes import find_episodes
 from ecgtf.files import read_csv
-from ecgtf.models import default_model
-from ecgtf.models.labelling import label_signal
-from ecgtf.models.trained import Ensemble, NetworkModel, PipelineModel, load_model, save_model
+from ecgtf.inference import locating as default_model
+from ecgtf.inference.labelling import label_signal
+from ecgtf.inference.model import Ensemble, NetworkModel, PipelineModel, load_model, save_model
 from ecgtf.records import Record
+from ecgtf.records.formats.wfdb_io import write_wfdb
 from ecgtf.records.simulator import simulate
-from ecgtf.records.wfdb_io import write_wfdb
+from ecgtf.reports import timeline
+from ecgtf.reports.episodes import find_episodes
 from ecgtf.workflows.predict_outputs import plan_jobs
 
 FS = 250

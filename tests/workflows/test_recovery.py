@@ -10,9 +10,9 @@ import torch
 
 from ecgtf.cli import main
 from ecgtf.files import read_csv
-from ecgtf.models.lightning import Classifier
-from ecgtf.models.storage import load_plain, save_plain
-from ecgtf.workflows.experiment import Experiment
+from ecgtf.inference.storage import load_plain, save_plain
+from ecgtf.training.classifier import Classifier
+from ecgtf.training.experiment import Experiment
 from ecgtf.workflows.settings import compose_settings
 
 pytestmark = pytest.mark.usefixtures("without_reports")

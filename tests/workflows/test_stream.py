@@ -14,10 +14,10 @@ import pytest
 
 import ecgtf
 from ecgtf.cli import main
-from ecgtf.evaluation.live_beats import LiveBeats
-from ecgtf.evaluation.live_views import PanelView
-from ecgtf.models.live_labelling import LiveLabeller
-from ecgtf.models.trained import Ensemble, NetworkModel, load_model
+from ecgtf.inference.model import Ensemble, NetworkModel, load_model
+from ecgtf.live.beats import LiveBeats
+from ecgtf.live.labelling import LiveLabeller
+from ecgtf.live.views import PanelView
 from ecgtf.records.simulator import simulate
 
 FS = 250

@@ -9,9 +9,9 @@ import torch
 from filelock import FileLock
 
 from ecgtf.files import read_csv, write_json
+from ecgtf.training.experiment import Experiment
+from ecgtf.training.isolation import run_isolated
 from ecgtf.workflows import sweep
-from ecgtf.workflows.experiment import Experiment
-from ecgtf.workflows.isolation import run_isolated
 
 pytestmark = pytest.mark.usefixtures("without_reports")
 

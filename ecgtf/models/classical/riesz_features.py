@@ -8,7 +8,7 @@ import torch
 from scipy.signal import butter, sosfiltfilt
 from scipy.special import entr
 
-from ecgtf.filters.riesz import riesz_derivative, riesz_taps
+from ecgtf.filters.qrs.riesz import riesz_derivative, riesz_taps
 from ecgtf.transforms import Stockwell, checks
 
 FS, LENGTH, R_INDEX = 360, 200, 99

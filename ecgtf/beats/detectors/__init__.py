@@ -1,0 +1,1 @@
+"""R-peak detectors, a file each, and the steps that they share."""

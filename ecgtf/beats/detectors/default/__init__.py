@@ -1,0 +1,1 @@
+"""The default detector, which also runs on a live signal."""

@@ -1,0 +1,93 @@
+"""The default detector on a live signal."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ecgtf.beats.checks import Indices, Signal, as_lead, as_rate
+from ecgtf.beats.detectors.default.bands import BAND_RATE, GAP_STATE, REACH, analyse, bridge, resampler_taps
+from ecgtf.beats.detectors.default.evidence import HORIZON, PAST
+from ecgtf.beats.detectors.default.memory import blank_memory, rewind
+from ecgtf.beats.detectors.default.tracker import TRACE, Network, load_network, place_beats, track
+
+BLOCK_S = 60.0  # a long chunk is taken in blocks that fit the processor's cache
+
+
+class OnlineDetector:
+    """Find R peaks as samples arrive, in constant memory and whatever the size of the chunks.
+
+    A beat is reported once, by the push that brings the signal to at most 0.5 s past its R peak.
+    The first `warm_up` seconds are held back to learn the lead, and their beats then come together.
+    `network` replaces the packaged weights.
+    """
+
+    def __init__(self, fs: float, warm_up: float = 2.0, network: Network | None = None) -> None:
+        if not 0 <= warm_up <= BLOCK_S:
+            raise ValueError(f"warm_up must lie between 0 and {BLOCK_S:g} s, not {warm_up!r}.")
+        self.fs = as_rate(fs)
+        self._warm_up = warm_up
+        self._network = load_network() if network is None else network
+        self._taps = resampler_taps(self.fs)
+        self._trace = np.empty((0, TRACE), dtype=np.float32)
+        self._memory = blank_memory()
+        self._gap = np.array([(0.0, 0.0, math.inf)], dtype=GAP_STATE)
+        self._raw: Signal = np.empty(0)
+        self._lead: Signal = np.empty(0)
+        self._origin = 0  # the index of the first sample still held
+        self._warm = self._ended = False
+
+    def push(self, samples: ArrayLike) -> Indices:
+        """Take the next samples (NaN where missing); return the newly confirmed R peaks.
+
+        Indices count from the first sample ever pushed.
+        """
+        if self._ended:
+            raise ValueError("This detector was flushed: make a new one for a new signal.")
+        chunk = as_lead(np.atleast_1d(samples) if np.isscalar(samples) else samples)
+        block = round(BLOCK_S * self.fs)
+        peaks = [np.empty(0, dtype=np.int64)]
+        for start in range(0, len(chunk), block):
+            self._append(chunk[start : start + block])
+            received = self._origin + len(self._lead)
+            if received >= self._warm_up * self.fs:
+                peaks.append(self._advance(self._ready(received)))
+        return np.concatenate(peaks)
+
+    def flush(self) -> Indices:
+        """End the signal, and return the R peaks that were still waiting."""
+        self._ended = True
+        return self._advance(math.ceil((self._origin + len(self._lead)) * BAND_RATE / self.fs))
+
+    def _append(self, chunk: Signal) -> None:
+        self._raw = np.concatenate([self._raw, chunk])
+        self._lead = np.concatenate([self._lead, chunk])
+        bridge(chunk, self.fs, self._gap, self._lead[-len(chunk) :])
+
+    def _ready(self, received: float) -> int:
+        """Return how many samples at BAND_RATE have their whole horizon in what was received."""
+        settled = received - self._taps.shape[1] // 2 - 0.5
+        return math.ceil(settled * BAND_RATE / self.fs - 1e-3) - HORIZON
+
+    def _advance(self, stop: int) -> Indices:
+        cursor = int(self._memory["cursor"][0])
+        if stop <= cursor:
+            return np.empty(0, dtype=np.int64)
+        start = cursor - PAST
+        rows = analyse(self._lead, self._origin, self.fs, self._taps, start, stop + HORIZON)
+        if not self._warm:
+            lesson = min(stop, max(self._ready(self._warm_up * self.fs), 0))
+            self._examine(rows, start, lesson, self._trace[:0])
+            rewind(self._memory)
+            self._warm = True
+        peaks = self._examine(rows, start, stop, self._trace)
+
+        needed = math.floor((stop - PAST - max(REACH)) * self.fs / BAND_RATE) - self._taps.shape[1]
+        spent = max(needed - self._origin, 0)
+        self._raw, self._lead = self._raw[spent:], self._lead[spent:]
+        self._origin += spent
+        return peaks
+
+    def _examine(self, rows: Signal, start: int, stop: int, trace: np.ndarray) -> Indices:
+        beats = track(self._memory, rows, start, stop, self._network, trace)
+        return place_beats(self._memory, beats, self._lead, self._raw, self._origin, self.fs)

@@ -1,0 +1,1 @@
+"""P, Q, S and T waves, and the intervals between them."""

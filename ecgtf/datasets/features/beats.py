@@ -1,0 +1,84 @@
+"""Features of each beat against its neighbours and its recording. They use positions and shapes, never labels."""
+
+import numpy as np
+import pandas as pd
+from scipy.signal import butter, sosfiltfilt
+
+from ecgtf.filters.resampling import cut
+
+BEAT_FEATURES = {"rr": 16, "shape": 18, "rr_seconds": 4}
+# Seconds around the R peak of the P wave, the QRS complex and the T wave.
+_WAVES = ((-0.28, -0.06), (-0.07, 0.09), (0.1, 0.36))
+_TEMPLATE_BEATS = 300
+
+
+def beat_features(x: np.ndarray, fs: float, peaks_s: np.ndarray) -> dict[str, np.ndarray]:
+    """For each name in BEAT_FEATURES, an array (beats, size)."""
+    if len(peaks_s) < 2:
+        return {name: np.zeros((len(peaks_s), size), np.float32) for name, size in BEAT_FEATURES.items()}
+    intervals = np.clip(np.diff(peaks_s), 0.15, 3.0)
+    before, after = np.r_[intervals[0], intervals], np.r_[intervals, intervals[-1]]
+    local_mean = pd.Series(before).rolling(10, min_periods=1).mean().to_numpy()
+    features = {
+        "rr": _timing(before, after),
+        "shape": _shape(x, fs, np.round(peaks_s * fs).astype(int), before),
+        "rr_seconds": np.column_stack([before, after, local_mean, np.full(len(before), intervals.mean())]),
+    }
+    return {name: values.astype(np.float32) for name, values in features.items()}
+
+
+def _around(values: np.ndarray, beats: int, quantile: float = 0.5) -> np.ndarray:
+    return pd.Series(values).rolling(beats, center=True, min_periods=1).quantile(quantile).to_numpy()
+
+
+def _timing(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """Log ratios of intervals. Upper quantiles stand for the sinus rate where ectopic beats are the majority."""
+    pre, post = np.log(before), np.log(after)
+    earlier, later = np.r_[pre[0], pre[:-1]], np.r_[post[1:], post[-1]]
+    usual, change = _around(pre, 301), np.abs(post - pre)
+    columns = [
+        *(pre - _around(pre, beats, quantile) for beats in (9, 33, 301) for quantile in (0.5, 0.85)),
+        post - pre,
+        post - usual,
+        post - _around(pre, 9),
+        pre - earlier,
+        later - post,
+        earlier - usual,
+        _around(change, 33, 0.25),
+        _around(change, 33),
+        _around(change, 33, 0.75),
+        usual / 2,
+    ]
+    return np.tanh(2.5 * np.column_stack(columns)) * 2
+
+
+def _shape(x: np.ndarray, fs: float, peaks: np.ndarray, before: np.ndarray) -> np.ndarray:
+    """Each wave against the median of nearby beats that came on time: correlation, size and distance."""
+    x = sosfiltfilt(butter(2, [0.7, min(30, 0.45 * fs)], "bandpass", fs=fs, output="sos"), x, padlen=0)
+    on_time = before >= 0.9 * _around(before, 33, 0.75)
+    columns = []
+    for start_s, stop_s in _WAVES:
+        waves = cut(x, peaks + round(start_s * fs), round((stop_s - start_s) * fs))
+        waves = waves - waves.mean(axis=1, keepdims=True)
+        template = np.empty_like(waves)
+        for first in range(0, len(peaks), _TEMPLATE_BEATS // 3):
+            nearby = slice(max(0, first - _TEMPLATE_BEATS // 3), first + 2 * _TEMPLATE_BEATS // 3)
+            typical = waves[nearby][on_time[nearby]] if on_time[nearby].any() else waves[nearby]
+            template[first : first + _TEMPLATE_BEATS // 3] = np.median(typical, axis=0)
+        size, template_size = (np.linalg.norm(w, axis=1) + 1e-9 for w in (waves, template))
+        correlation = (waves * template).sum(axis=1) / (size * template_size)
+        distance = np.log(np.linalg.norm(waves - template, axis=1) / template_size + 0.02)
+        columns += [
+            correlation,
+            _around(correlation, 101, 0.75),
+            np.log(size / template_size),
+            distance / 2,
+            distance - _around(distance, 101, 0.3),
+            2 * np.log(_sharpness(waves) / _sharpness(template)),
+        ]
+    return np.clip(np.column_stack(columns), -4, 4)
+
+
+def _sharpness(waves: np.ndarray) -> np.ndarray:
+    """Slope over size, which falls as a complex widens."""
+    return (np.linalg.norm(np.diff(waves), axis=1) + 1e-9) / (np.linalg.norm(waves, axis=1) + 1e-9)

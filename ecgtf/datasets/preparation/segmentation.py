@@ -1,0 +1,111 @@
+"""Cutting one recording into labelled windows or beats."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from ecgtf.beats import detect_rpeaks
+from ecgtf.beats.scoring import match_beats
+from ecgtf.datasets.preparation.sources import Source
+from ecgtf.datasets.task import CLASS_MEMBERS, Task
+from ecgtf.records.databases.mendeley import fragment_class
+from ecgtf.records.formats.wfdb_io import read_annotations
+
+SUPRAVENTRICULAR_SYMBOLS = CLASS_MEMBERS["beats_aami"]["S"]
+SEVERAL_BEATS = 3
+WINDOW_COLUMNS = ["start", "label", "first", "last"]
+
+
+@dataclass
+class Segments:
+    """`table` has a row a window, in samples at the task's rate: `start`, and `first` and `last`, the bounds
+    within which the label holds. Beats also have `beat`, their index in `peaks_s`."""
+
+    table: pd.DataFrame
+    peaks_s: np.ndarray | None = None
+    counts: Counter[str] = field(default_factory=Counter)
+
+
+def segment(source: Source, x: np.ndarray, fs: float, task: Task, detector: str) -> Segments:
+    if task.unit == "beat":
+        return _beats(source, x, fs, task, detector)
+    rows = []
+    for start_s, stop_s, label in _stretches(source, len(x), fs, task):
+        first, last = int(np.ceil(start_s * task.fs - 1e-6)), int(np.ceil(min(stop_s, len(x) / fs) * task.fs - 1e-6))
+        rows += [(start, label, first, last) for start in range(first, last - task.length + 1, task.stride)]
+    table = pd.DataFrame(rows, columns=WINDOW_COLUMNS).astype({"start": int, "first": int, "last": int})
+    if task.labelling == "rhythm4" and source.database not in ("mendeley", "aftdb"):
+        table = _with_supraventricular(table, source, fs, task)
+    return Segments(table)
+
+
+def _class_of(task: Task, name: str) -> str | None:
+    if task.labelling == "mendeley17":
+        return name
+    members = CLASS_MEMBERS["rhythm3" if task.labelling == "source" else task.labelling]
+    return next((label for label, names in members.items() if name in names), None)
+
+
+def _stretches(source: Source, n_samples: int, fs: float, task: Task) -> list[tuple[float, float, str]]:
+    """Labelled stretches in seconds; neighbours of one class (VFL, then VF) stay separate rhythms."""
+    if task.labelling == "folder":
+        return list(source.stretches)
+    if source.database == "mendeley":
+        label = _class_of(task, fragment_class(source.record))
+    elif task.labelling == "source":
+        if source.database not in task.source_labels:
+            raise ValueError(f"data.published.source_labels names no class for {source.database}. Add one.")
+        label = task.source_labels[source.database]
+    elif source.database == "aftdb":
+        label = _class_of(task, "AFIB")
+    elif source.database == "svdb" and task.labelling == "rhythm4":
+        label = "unlabelled"  # it has no rhythm notes, so only its beats can give a label
+    else:
+        spans = read_annotations(source.path).rhythms(n_samples)
+        return [(s.start / fs, s.stop / fs, name) for s in spans if (name := _class_of(task, s.rhythm))]
+    return [(0.0, n_samples / fs, label)] if label else []
+
+
+def _with_supraventricular(table: pd.DataFrame, source: Source, fs: float, task: Task) -> pd.DataFrame:
+    """Normal or unlabelled windows that hold several supraventricular beats are `sv`."""
+    samples, symbols = read_annotations(source.path).beats()
+    ectopic = samples[np.isin(symbols, SUPRAVENTRICULAR_SYMBOLS)] * task.fs / fs
+    counts = np.searchsorted(ectopic, table["start"] + task.length) - np.searchsorted(ectopic, table["start"])
+    by_beats = table["label"].isin(["normal", "unlabelled"])
+    table.loc[by_beats & (counts >= SEVERAL_BEATS), "label"] = "sv"
+    if len(ectopic):  # a shifted window could gain or lose such beats
+        table.loc[by_beats, "first"] = table["start"]
+        table.loc[by_beats, "last"] = table["start"] + task.length
+    return table[table["label"] != "unlabelled"]
+
+
+def _beats(source: Source, x: np.ndarray, fs: float, task: Task, detector: str) -> Segments:
+    counts: Counter[str] = Counter()
+    if task.labelling == "folder":
+        if detector == "reference":
+            raise ValueError("A folder has no reference beats. Choose a detector, such as detector=default.")
+        peaks = detect_rpeaks(x, fs, detector)
+        labels = np.full(len(peaks), None, dtype=object)
+        for start_s, stop_s, label in source.stretches:
+            labels[(peaks >= start_s * fs) & (peaks < stop_s * fs)] = label
+    else:
+        annotations = read_annotations(source.path)
+        peaks, symbols = annotations.beats()
+        classes = {symbol: _class_of(task, symbol) for symbol in set(symbols)}
+        labels = np.array([classes[symbol] for symbol in symbols], dtype=object)
+        if detector != "reference":
+            detected = detect_rpeaks(x, fs, detector)
+            for start, stop in annotations.flutter_spans(len(x)):  # flutter has no reference beats to match
+                detected = detected[(detected < start) | (detected >= stop)]
+            found, matching = match_beats(peaks, detected, fs)
+            counts.update(reference_beats=len(peaks), matched=len(found))
+            counts.update(missed=len(peaks) - len(found), false=len(detected) - len(found))
+            counts.update(f"missed:{label}" for label in np.delete(labels, found) if label)
+            peaks, reference_labels, labels = detected, labels, np.full(len(detected), None, dtype=object)
+            labels[matching] = reference_labels[found]
+    starts = np.round(peaks * task.fs / fs).astype(int) - task.before
+    columns = {"start": starts, "label": labels, "first": starts, "last": starts + task.length}
+    table = pd.DataFrame(columns | {"beat": np.arange(len(peaks))}).dropna()
+    return Segments(table, peaks / fs, counts)

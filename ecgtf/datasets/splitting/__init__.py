@@ -1,0 +1,1 @@
+"""Dividing windows into training, validation and test sets."""

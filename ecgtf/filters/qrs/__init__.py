@@ -1,0 +1,1 @@
+"""The published filters that bring out the QRS complex."""

@@ -1,0 +1,1 @@
+"""Wavelet denoisers and their thresholds."""

@@ -1,0 +1,1 @@
+"""Trained models: their files, and using them to predict, embed and export."""

@@ -1,0 +1,141 @@
+"""A trained network as a torch.export or ONNX file that maps windows to probabilities without ecgtf."""
+
+import json
+import logging
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from ecgtf.files import atomic_path
+from ecgtf.inference.export_inputs import METADATA_KEY, SUFFIXES, describe, graph_inputs
+from ecgtf.inference.inputs import cut_inputs
+from ecgtf.inference.model import Ensemble, NetworkModel
+from ecgtf.models.network import Network
+from ecgtf.records.simulator import RHYTHM_NOTES, simulate
+
+TOLERANCE = 1e-3
+_PROBES_PER_SIGNAL = 2
+
+
+class _Probabilities(nn.Module):
+    def __init__(self, networks: list[Network]) -> None:
+        super().__init__()
+        self.networks = nn.ModuleList(networks)
+
+    def forward(self, signal: Tensor, features: Tensor | None = None) -> Tensor:
+        return torch.stack([network(signal, features).softmax(dim=1) for network in self.networks]).mean(dim=0)
+
+
+def check_target(path: Path) -> None:
+    if path.suffix not in SUFFIXES:
+        raise ValueError(f"The file must end in .pt2 for torch.export or .onnx for ONNX, not {path.name!r}.")
+    if path.suffix == ".onnx" and not all(map(find_spec, ("onnx", "onnxruntime", "onnxscript"))):
+        raise ImportError('ONNX export needs an extra: pip install "ecgtf[onnx]".')
+
+
+def export_model(model: Ensemble, path: Path) -> float:
+    """Write `path`, if the saved file gives the model's probabilities; return the largest difference from them."""
+    check_target(path)
+    spec, module = model.spec, _Probabilities(_networks(model)).eval()
+    inputs, expected = _probes(model)
+    about = json.dumps(describe(spec))
+    with atomic_path(path) as temporary, _quiet():
+        try:
+            batch = torch.export.Dim("batch", min=1)
+            example = tuple(torch.tensor(values[:3]) for values in inputs.values())
+            program = torch.export.export(module, example, dynamic_shapes=[{0: batch}] * len(example))
+            save = _save_onnx if path.suffix == ".onnx" else _save_program
+            run = save(program, temporary, about, list(inputs))
+            # Neither batch has the example's size, so a size frozen into the graph shows.
+            actual = np.concatenate([run([values[rows] for values in inputs.values()]) for rows in np.s_[:1, 1:]])
+        except (OSError, MemoryError):
+            raise
+        except Exception as error:  # the exporters and runtimes share no base class
+            parts = f"denoise={spec.denoise['name']}, transform={spec.transform['name']}, model={spec.model['name']}"
+            raise ValueError(
+                f"A model with {parts} cannot be written as {path.suffix} ({type(error).__name__}). "
+                "Try the other format; ECGTF_DEBUG=1 shows the exporter's reason."
+            ) from error
+        difference = float(np.abs(actual - expected).max())
+        if not difference <= TOLERANCE:
+            raise ValueError(
+                f"The exported model's probabilities differ from the checkpoint's by {difference:.2g}, over the limit "
+                f"of {TOLERANCE:g}, so {path} was not written. Try the other format."
+            )
+    return difference
+
+
+def _networks(model: Ensemble) -> list[Network]:
+    networks = [member.network for member in model.members if isinstance(member, NetworkModel)]
+    if not networks:
+        raise ValueError(
+            f"model={model.spec.model['name']} is a scikit-learn pipeline, which cannot be exported. "
+            "Run it with ecgtf.predict, or train a network."
+        )
+    if model.frontend.cleans:
+        raise ValueError(
+            f"denoise={model.spec.denoise['name']} runs in NumPy, outside the network, so it cannot be exported. "
+            "Train with denoise=none, gsmd or fdm."
+        )
+    return networks
+
+
+def _probes(model: Ensemble) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """Each rhythm, blends that keep probabilities away from 0 and 1, and raw counts; and the model's answers."""
+    spec = model.spec
+    duration = max(10.0, _PROBES_PER_SIGNAL * spec.window_s)
+    pure = [simulate(rhythm, duration, spec.fs, seed=0)[0] for rhythm in RHYTHM_NOTES]
+    blends = [pure[0] + weight * other for other in pure[1:] for weight in (0.3, 1.0)]
+    parts, expected = [], []
+    for x in (*pure, *blends, np.round(200 * pure[0])):
+        inputs = cut_inputs(spec, x, spec.fs)
+        if len(rows := np.arange(len(inputs.starts))[-_PROBES_PER_SIGNAL:]):
+            parts.append(graph_inputs(inputs, rows))
+            expected.append(model.probabilities(*inputs.batch(rows)))
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}, np.concatenate(expected)
+
+
+Runner = Callable[[list[np.ndarray]], np.ndarray]
+
+
+def _save_program(program: torch.export.ExportedProgram, path: Path, about: str, names: list[str]) -> Runner:
+    """Save, and return the saved file as a function."""
+    for module in program.graph_module.modules():
+        for node in module.graph.nodes if isinstance(module, torch.fx.GraphModule) else ():
+            node.meta.pop("stack_trace", None)  # it holds the paths of this computer
+    with path.open("wb") as file:  # given a path, torch would store the temporary name
+        torch.export.save(program, file, extra_files={f"{METADATA_KEY}.json": about})
+    loaded = torch.export.load(path).module()
+    return lambda values: loaded(*map(torch.tensor, values)).detach().numpy()
+
+
+def _save_onnx(program: torch.export.ExportedProgram, path: Path, about: str, names: list[str]) -> Runner:
+    import onnxruntime
+
+    converted = torch.onnx.export(program, input_names=names, output_names=["probabilities"], verbose=False)
+    assert converted is not None
+    for node in converted.model.graph.all_nodes():
+        node.metadata_props.clear()
+    converted.rename_axes({converted.model.graph.inputs[0].shape[0]: "batch"})  # type: ignore[dict-item, index]
+    converted.model.metadata_props[METADATA_KEY] = about
+    path.write_bytes(converted.model_proto.SerializeToString())
+    session = onnxruntime.InferenceSession(path, providers=["CPUExecutionProvider"])
+    return lambda values: session.run(None, dict(zip(names, values, strict=True)))[0]
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """The exporters warn of their own internals, which a user can do nothing about."""
+    earlier = logging.root.manager.disable
+    logging.disable(logging.WARNING)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        logging.disable(earlier)

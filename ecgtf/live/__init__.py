@@ -1,0 +1,1 @@
+"""Everything that streams: sources, online labelling and views."""

@@ -1,0 +1,1 @@
+"""Text files: their layout, headings, rows and clock."""

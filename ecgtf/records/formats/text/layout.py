@@ -1,0 +1,203 @@
+"""A text file's separator, decimal mark, columns and first row of data, from its first lines."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+from ecgtf.records.formats.numbers import clean, decimal_mark, is_number
+from ecgtf.records.formats.text.clock import is_time
+
+SPACES = " "
+COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]?(?:$|[,;\t]))|//|%|```)")
+NO_NUMBERS = "it holds no rows of numbers. Export the ECG waveform as text, EDF, MATLAB, NumPy or WFDB."
+_LABEL = re.compile(r"(?<![\w:.])>?([A-Za-z][A-Za-z_]*\d?) ?[:=] ?(?=-?\d+(?:\.\d+)?(?:[\s,;]|$))")
+_PROBE_LINES = 400
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: str
+    decimal: str = "."
+    rewrites: tuple[tuple[str, str], ...] = ()  # regex substitutions that make the rows plain
+    kinds: dict[int, str] = field(default_factory=dict)  # "number" or "time", by column
+    labels: tuple[str, ...] = ()  # of rows such as `ECG:512`
+    width: int = 1
+    start: int = 0
+
+    def rewrite(self, text: str) -> str:
+        for pattern, replacement in self.rewrites:
+            text = re.sub(pattern, replacement, text)
+        return text
+
+    def cells(self, line: str) -> list[str]:
+        return split(self.rewrite(line), self.separator)
+
+
+def split(line: str, separator: str) -> list[str]:
+    if separator == SPACES:
+        return line.split()
+    if '"' not in line:
+        return line.split(separator)
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return [line]
+
+
+def is_empty(line: str) -> bool:
+    return not line.strip(' \t,;|"\0\x1a\xa0')
+
+
+def find_layout(lines: list[str]) -> Layout:
+    probe = _probe(lines)
+    layout = _find_separator(probe, lines)
+    rows = [layout.cells(line) for line in probe]
+    kinds = _column_kinds(rows)
+    if "number" not in kinds.values():
+        if all(re.search(r"(?i)\d ?[mµμu]?v\b", line) for line in probe):
+            raise ValueError("it has a unit beside each number. Move the unit to the column's heading: ECG (mV).")
+        raise ValueError(NO_NUMBERS)
+    numbers = [cell for row in rows for index, cell in enumerate(row) if kinds.get(index) == "number"]
+    widths = Counter(map(len, rows))
+    # A few overlong rows are damage, unless they hold an occasional column.
+    width = max(max(kinds) + 1, widths.most_common(1)[0][0])
+    layout = replace(layout, kinds=kinds, decimal=decimal_mark(numbers), width=width)
+    return replace(layout, start=_find_start(lines, layout, rows))
+
+
+def _probe(lines: list[str]) -> list[str]:
+    """Lines that are surely data: the later ones with digits, in a few unbroken runs."""
+    filled = [line for line in lines if re.search(r"\d", line) and not COMMENT.match(line)]
+    filled = filled or [line for line in lines if line.strip() and is_number(line)]
+    if not filled:
+        raise ValueError(NO_NUMBERS)
+    filled = filled[min(len(filled) // 3, 500) :]
+    stride = max(_PROBE_LINES // 8, len(filled) // 8)
+    return [line for start in range(0, len(filled), stride) for line in filled[start : start + _PROBE_LINES // 8]]
+
+
+def _find_separator(probe: list[str], lines: list[str]) -> Layout:
+    def in_most(pattern: str | re.Pattern[str]) -> bool:
+        return sum(bool(re.search(pattern, line)) for line in bare) > len(bare) / 2
+
+    bare = [re.sub(r'"[^"]*"', "0", line) for line in probe]
+    labels = tuple(_LABEL.findall(probe[len(probe) // 2])) if in_most(_LABEL) else ()
+    separator = next((mark for mark in "\t;|" if in_most(re.escape(mark) + r".*\d|\d.*" + re.escape(mark))), None)
+    if separator == "\t" and not in_most(r"\S *\t+ *\S") and in_most(r"\d[,;] *[-\d]"):
+        separator = None  # the tabs only pad
+    if separator is None and in_most(";"):
+        separator = ";"
+    if separator is None:
+        has_spaced_commas = in_most(r"^\s*-?\d+(?:,\d+)?(?:[eE][-+]?\d+)?(?: +-?\d+(?:,\d+)?(?:[eE][-+]?\d+)?)+\s*$")
+        separator = "," if in_most(",") and not has_spaced_commas else SPACES
+    rewrites = [(_LABEL.pattern, "")] if labels else []
+    if in_most(" -> "):  # a serial monitor's time stamp
+        rewrites.append((" -> ", separator))
+    if separator == SPACES and in_most("\xa0|\u202f"):
+        separator = ";"
+    layout = Layout(separator, rewrites=tuple(rewrites), labels=labels)
+    return _join_split_decimals(layout, probe, lines)
+
+
+def _join_split_decimals(layout: Layout, probe: list[str], lines: list[str]) -> Layout:
+    """An unquoted decimal comma makes -0,045 look like two columns."""
+    rows = [[clean(cell) for cell in layout.cells(line)] for line in probe]
+    width = Counter(map(len, rows)).most_common(1)[0][0]
+    full = [row for row in rows if len(row) == width]
+    if layout.separator == SPACES or any("." in cell for row in full for cell in row):
+        return layout
+    columns = [list(column) for column in zip(*full, strict=True) if all(map(is_number, column))]
+    if layout.separator == "," and width == len(columns) == 2 and _are_tenths(columns[1], lines):
+        return replace(layout, separator=";")
+    pairs = list(zip(columns[::2], columns[1::2], strict=False))
+    split_pairs = [_is_split_decimal(whole, fraction) for whole, fraction in pairs]
+    if not any(_is_split_decimal(whole, fraction) for whole, fraction in pairwise(columns)):
+        if any("-" in "".join(whole) and _is_split_decimal(whole, fraction) for fraction, whole in pairwise(columns)):
+            raise ValueError("its numbers are split at the decimal comma, and the parts are swapped. Export it again.")
+        return layout
+    if layout.separator == "," and width == 2 and not any('"' in line or ", " in line for line in probe):
+        return replace(layout, separator=";")  # one column, so any other separator will do
+    if not all(split_pairs) or len(columns) % 2 or (len(pairs) > 1 and len(full) < 0.98 * len(rows)):
+        raise ValueError("it uses one mark both between columns and in numbers. Export it with semicolons or points.")
+    pattern = rf'(\d+)"?{re.escape(layout.separator)} ?"?(\d+)'
+    return replace(layout, rewrites=(*layout.rewrites, (pattern, r"\1.\2")))
+
+
+def _is_split_decimal(whole: list[str], fraction: list[str]) -> bool:
+    if not all(re.fullmatch(r"-?(?:0|[1-9]\d*)", cell) for cell in whole):
+        return False
+    if not all(re.fullmatch(r"\d+(?:[eE][-+]?\d+)?", cell) for cell in fraction):
+        return False
+    only_rises = all(int(after) > int(before) for before, after in pairwise(whole))
+    return not only_rises and ("-0" in whole or any(re.match(r"0\d|\d+[eE]", cell) for cell in fraction))
+
+
+def _are_tenths(fraction: list[str], lines: list[str]) -> bool:
+    """512,3 is one value, unless the second digit is a switch or a counter, or has a heading of its own."""
+    if not all(len(cell) == 1 and cell.isdecimal() for cell in fraction) or len(set(fraction)) < 8:
+        return False
+    counts = sum(int(after) - int(before) == 1 for before, after in pairwise(fraction)) > len(fraction) / 2
+    has_two_headings = re.fullmatch(r"[^,\d]+,[^,\d]+", lines[0]) and lines[1].lstrip("-")[:1].isdecimal()
+    return not counts and not has_two_headings
+
+
+def _column_kinds(rows: list[list[str]]) -> dict[int, str]:
+    kinds = {}
+    for index in range(max(map(len, rows))):
+        cells = [clean(row[index]) for row in rows if index < len(row) and clean(row[index])]
+        if len(cells) < min(3, len(rows)) or (index >= 1 and len(cells) < len(rows) / 200):
+            continue
+        if sum(map(is_number, cells)) > 0.6 * len(cells):
+            kinds[index] = "number"
+        elif sum(map(is_time, cells)) > 0.6 * len(cells):
+            kinds[index] = "time"
+    return kinds
+
+
+def _find_start(lines: list[str], layout: Layout, rows: list[list[str]]) -> int:
+    """The first row that has numbers where the data has, and is followed by more such rows."""
+    dense = [i for i in layout.kinds if sum(i < len(row) and bool(clean(row[i])) for row in rows) > 0.8 * len(rows)]
+    filled = [number for number, line in enumerate(lines) if not is_empty(line) and not COMMENT.match(line)]
+
+    def is_data(number: int) -> bool:
+        cells = [clean(cell) for cell in layout.cells(lines[number])]
+        present = {index: cells[index] for index in layout.kinds if index < len(cells) and cells[index]}
+        fit = [is_number(cell) if layout.kinds[index] == "number" else is_time(cell) for index, cell in present.items()]
+        has_strays = any(cell and not is_number(cell) for cell in cells[layout.width :]) and layout.width == 1
+        starts_missing = len(cells) >= layout.width and min(layout.kinds) in present
+        is_complete = len(present) > len(dense) / 2 or (starts_missing and all(map(is_number, filter(None, cells[1:]))))
+        return cells == ["!"] or (bool(fit) and all(fit) and is_complete and not has_strays)
+
+    for position, number in enumerate(filled):
+        following = filled[position + 1 : position + 6]
+        if not is_data(number):
+            continue
+        # A year or an ID on a line of its own is followed by more words.
+        unfit = [lines[later] for later in following if not is_data(later)]
+        if len(unfit) <= len(following) / 5 and not any(re.match(r"\W*[^\W\d]{3}", line) for line in unfit):
+            return number + _is_numbered_header(layout.cells(lines[number]), rows)
+    raise ValueError(NO_NUMBERS)
+
+
+def count_unfit_rows(lines: list[str], layout: Layout) -> int:
+    """Lines above the data that have a number or time in its first column, and so may be damaged data."""
+    first = min(layout.kinds)
+    fits = is_number if layout.kinds[first] == "number" else is_time
+    rows = [
+        layout.cells(line) for line in lines[: layout.start] if re.match(r"\W*\d", line) and not COMMENT.match(line)
+    ]
+    return sum(len(row) > first and fits(clean(row[first])) and not _is_numbering(row) for row in rows)
+
+
+def _is_numbering(cells: list[str]) -> bool:
+    names = [name for name in map(clean, cells) if name]
+    return names == [str(number) for number in range(len(names))]
+
+
+def _is_numbered_header(cells: list[str], rows: list[list[str]]) -> bool:
+    """pandas names unnamed columns 0, 1, 2 and leaves the index's name empty."""
+    has_index = clean(cells[0]) == "" and clean(rows[0][0]) != ""
+    is_unlike_data = has_index or len(cells) > 2 or all("." in row[-1] for row in rows)
+    return _is_numbering(cells) and all(map(clean, cells[1:])) and is_unlike_data

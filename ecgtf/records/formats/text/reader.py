@@ -1,0 +1,127 @@
+"""Delimited text from any device or spreadsheet. Nothing here knows a brand."""
+
+import io
+import re
+from collections.abc import Iterator
+from itertools import chain, islice
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+
+from ecgtf.records.formats.channels import Request, build_record, choose_channels
+from ecgtf.records.formats.clock import place_samples, settle_timing
+from ecgtf.records.formats.columns import Clock, Column, split_columns
+from ecgtf.records.formats.encoding import STRAY_BYTES, find_encoding, is_binary
+from ecgtf.records.formats.limits import check_samples, open_unpacked, sample_type
+from ecgtf.records.formats.numbers import clean, parse_number
+from ecgtf.records.formats.text.clock import parse_time, unwrap
+from ecgtf.records.formats.text.header import Header, read_header, with_constant_columns
+from ecgtf.records.formats.text.layout import NO_NUMBERS, Layout, count_unfit_rows, find_layout, is_empty
+from ecgtf.records.formats.text.rows import RowParser
+from ecgtf.records.formats.text.wide import is_wide, read_lead_rows
+from ecgtf.records.formats.vocabulary import fold, names_ecg
+from ecgtf.records.record import Record
+
+HEAD_CHARACTERS = 1 << 18
+BLOCK_CHARACTERS = 1 << 21
+MAX_LINE_CHARACTERS = 16_000_000
+PREVIEW_ROWS = 3000
+GROUPING_HEADINGS, MAX_GROUPS = ("lead", "channel", "record", "patient", "subject", "sensor"), 16
+
+
+def read_text(path: Path, name: str, request: Request) -> Record:
+    with open_unpacked(path) as file:
+        encoding = find_encoding(file.read(HEAD_CHARACTERS))
+    with io.TextIOWrapper(open_unpacked(path), encoding, STRAY_BYTES) as stream:
+        blocks = _blocks(stream)
+        head = next(blocks, "")
+        if is_binary(head):
+            raise ValueError("it is not text, EDF, BDF, MATLAB or NumPy, and has no WFDB .hea file beside it.")
+        if head.lstrip().startswith(("<", "{")) and not re.search(r"\n[-\d]", head):
+            raise ValueError("it is XML or JSON, which cannot be read. Export the waveform as CSV or EDF.")
+        lines = head.split("\n")
+        if is_wide(next((line for line in reversed(lines) if not is_empty(line)), "")):
+            return read_lead_rows(chain([head], blocks), name, request)
+        layout = find_layout(lines)
+        header = read_header(lines[: layout.start], layout)
+        if unfit := count_unfit_rows(lines, layout):
+            request.warn(f"{unfit:,} line(s) above line {layout.start + 1:,} do not fit the rows below; skipped.")
+        data = lines[layout.start :]
+        rows = list(map(layout.cells, islice(filter(re.compile(r"\d").search, data), PREVIEW_ROWS)))
+        header = with_constant_columns(header, rows, layout.decimal)
+        clock, channels = split_columns(_preview(rows, layout, header))
+        channels = choose_channels(channels, request)
+        columns = [channel.index for channel in channels] + ([clock.index] if clock else [])
+        width = max(layout.width, len(header.headings))
+        parser = RowParser(layout, columns, clock.index if clock else None, width)
+        samples, steps = _read_rows(chain(["\n".join(data)], blocks), parser, clock)
+    parser.report(request)
+    has_rate = request.fs or (clock and not clock.is_counter)
+    fs, gaps = settle_timing(steps, clock, header.fs or (None if has_rate else header.loose_fs), request)
+    del steps
+    return build_record(place_samples(samples, gaps, fs, request), fs, channels, name, request)
+
+
+def _blocks(stream: TextIO) -> Iterator[str]:
+    size = HEAD_CHARACTERS
+    while block := stream.read(size):
+        rest = stream.readline(MAX_LINE_CHARACTERS)
+        if len(rest) == MAX_LINE_CHARACTERS:
+            raise ValueError(f"a line is over the limit of {MAX_LINE_CHARACTERS:,} characters. Write a sample a line.")
+        yield block + rest
+        size = BLOCK_CHARACTERS
+
+
+def _preview(rows: list[list[str]], layout: Layout, header: Header) -> list[Column]:
+    """The first rows of each column of numbers, and of each ECG column that starts empty."""
+    columns = []
+    for index in sorted({*layout.kinds, *header.headings}):
+        heading, is_time = header.headings.get(index, ""), layout.kinds.get(index) == "time"
+        cells = [row[index] if index < len(row) else "" for row in rows]
+        if fold(heading) in GROUPING_HEADINGS and len(layout.kinds) > 1 and len(set(cells)) <= MAX_GROUPS:
+            if len(set(cells) - {"", heading}) > 1:
+                raise ValueError(f"its {fold(heading)} column mixes several signals. Give each a column or a file.")
+            continue
+        if index not in layout.kinds and (any(map(clean, cells)) or not names_ecg(heading)):
+            continue
+        values = np.array([parse_time(x) if is_time else parse_number(x, layout.decimal) for x in cells], dtype=float)
+        columns.append(Column(index, heading, values, header.millivolts.get(index), is_time))
+    return columns
+
+
+def _read_rows(
+    blocks: Iterator[str], parser: RowParser, clock: Clock | None
+) -> tuple[list[np.ndarray], np.ndarray | None]:
+    """Blocks of samples, and the clock's steps: those stay precise in float32, where the times would not."""
+    samples, steps, count, last = [], [], 0, np.nan
+    for block in blocks:
+        values = parser.parse(block)
+        if clock:
+            values, times = _stamped_rows(values, clock, last)
+            if len(times):
+                differences = np.nan_to_num(np.diff(times, prepend=last))
+                if clock.is_text:
+                    unwrap(differences)
+                steps.append(differences.astype(np.float32))
+                last = times[-1]
+        count += values.size
+        check_samples(count)
+        samples.append(values.astype(sample_type(count), order="C"))
+        if count > values.size and samples[-2].dtype != samples[-1].dtype:
+            samples = [earlier.astype(np.float32) for earlier in samples]
+    if not count:
+        raise ValueError(NO_NUMBERS)
+    return samples, np.concatenate(steps)[1:] if steps else None
+
+
+def _stamped_rows(values: np.ndarray, clock: Clock, last: float) -> tuple[np.ndarray, np.ndarray]:
+    """Split off the time column. A row without a time shares the one before, or else is left to show as a gap."""
+    is_stamped = np.isfinite(values[-1])
+    if not is_stamped.all():
+        if clock.is_sparse:
+            latest = np.maximum.accumulate(np.where(is_stamped, np.arange(len(is_stamped)), -1))
+            values[-1] = np.where(latest < 0, last, values[-1, latest])
+            is_stamped |= ~np.isnan(values[:-1]).all(axis=0)
+        values = values[:, is_stamped]
+    return values[:-1], values[-1]

@@ -1,0 +1,52 @@
+"""Text with its samples along the rows."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ecgtf.records.formats.arrays import read_columns
+from ecgtf.records.formats.channels import Request
+from ecgtf.records.formats.columns import MAX_COLUMNS, SEGMENTS_MESSAGE, Column
+from ecgtf.records.formats.numbers import decimal_mark, is_number, parse_number
+from ecgtf.records.formats.text.header import read_header
+from ecgtf.records.formats.text.layout import Layout
+from ecgtf.records.formats.vocabulary import voltage_unit
+from ecgtf.records.record import Record
+
+MAX_LEAD_ROWS = 16
+KAGGLE_WIDTHS = (187, 188)
+
+
+def _row_cells(line: str) -> list[str]:
+    line = line.strip(" \t[],;")
+    separator = next((mark for mark in ("\t", ";", ", ") if mark in line), None)
+    return line.split(separator or (None if line.count(" ") > MAX_COLUMNS else ","))
+
+
+def is_wide(line: str) -> bool:
+    cells = _row_cells(line)
+    return len(cells) > MAX_COLUMNS and sum(map(is_number, cells[:MAX_COLUMNS])) > MAX_COLUMNS / 2
+
+
+def read_lead_rows(blocks: Iterator[str], name: str, request: Request) -> Record:
+    """A file with one long row for each lead, perhaps starting with the lead's name."""
+    preamble, rows = [], []
+    for line in (line for block in blocks for line in block.split("\n")):
+        if is_wide(line):
+            rows.append(line)
+        elif not rows:
+            preamble.append(line)
+        if len(rows) > MAX_LEAD_ROWS or (rows and len(_row_cells(rows[0][:20_000])) in KAGGLE_WIDTHS):
+            raise ValueError(SEGMENTS_MESSAGE.format(width=len(_row_cells(rows[0]))))
+    header = read_header(preamble, Layout(";", kinds={0: "number"}))
+    columns = []
+    for index, cells in enumerate(map(_row_cells, rows)):
+        heading = "" if is_number(cells[0]) else cells.pop(0)
+        decimal = decimal_mark(cells[:1000])
+        values = [parse_number(cell or "nan", decimal) for cell in cells]
+        if None in values:
+            raise ValueError(f"value {values.index(None) + 1:,} of row {index + 1} is not a number. Write NaN there.")
+        columns.append(Column(index, heading, np.array(values), voltage_unit(heading) or header.millivolts[0]))
+    if len({len(column.values) for column in columns}) > 1:
+        raise ValueError("its rows differ in length, so they are not the leads of one recording. Save each on its own.")
+    return read_columns(columns, header.fs or header.loose_fs, name, request)

@@ -1,0 +1,100 @@
+"""Metrics and comparisons in the terminal. Everything is a rich Text, so users' names are never read as markup."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from ecgtf.evaluation.audit import FEW_PATIENTS
+from ecgtf.evaluation.tally import HEADLINE_TITLES
+from ecgtf.reports import wording
+
+_CLASS_COLUMNS = {"sensitivity": "Sens.", "specificity": "Spec.", "precision": "Prec.", "f1": "F1"}
+
+
+def print_metrics(metrics: dict[str, Any]) -> None:
+    """Print metrics.json's headline and per-class figures, with the protocol, notes and warnings."""
+    console = Console()
+    names = [str(metrics[key]) for key in ("experiment", "task", "model") if metrics.get(key)]
+    console.print(Text("\n" + (" / ".join(names) or "Test results"), style="bold"))
+    if metrics.get("synthetic"):
+        console.print(Text(wording.SYNTHETIC, style="bold yellow"))
+    if protocol := metrics.get("protocol"):
+        console.print(Text(f"Protocol: {protocol}. {wording.protocol_meaning(protocol)}"))
+    console.print(Text(f"{wording.scope(metrics)}; intervals resample patients."))
+    console.print(_headline_table(metrics))
+    console.print(_class_table(metrics))
+    if detection := metrics.get("detection"):
+        console.print(Text(wording.detection_summary(detection)))
+    _print_remarks(metrics.get("notes") or [], (metrics.get("audit") or {}).get("warnings", []))
+
+
+def print_comparison(table: pd.DataFrame, notes: Iterable[str]) -> None:
+    """Print what `comparison.compare` returns. Runs are numbered, so that long paths leave room for the figures."""
+    console = Console()
+    headers = ["Run", "Value", "95% interval", "Minus run 1", "Paired interval", "Verdict"]
+    for position, (figure, rows) in enumerate(table.groupby("figure", sort=False)):
+        runs = list(enumerate(rows.to_dict("records"), 1))
+        if not position:
+            for number, row in runs:
+                facts = [row[key] for key in ("experiment", "protocol") if pd.notna(row[key])]
+                facts += [wording.count(row["windows"], "window"), wording.count(row["patients"], "patient")]
+                console.print(Text.assemble((f"{number}: {row['run']}", "bold"), f" ({', '.join(facts)})"))
+            console.print()
+        console.print(Text(HEADLINE_TITLES[str(figure)], style="bold"))
+        console.print(_text_table(headers, [_comparison_row(number, row) for number, row in runs]))
+    _print_remarks(notes, [])
+
+
+def _comparison_row(number: int, row: dict[Any, Any]) -> list[str]:
+    own = [str(number), wording.figure(row["value"]), wording.interval([row["low"], row["high"]])]
+    if not row["paired_windows"]:
+        return [*own, "", "", "baseline" if number == 1 else "not paired"]
+    low, high = row["difference_low"], row["difference_high"]
+    verdict = "better" if low > 0 else "worse" if high < 0 else "unclear"
+    if row["paired_patients"] < FEW_PATIENTS:
+        verdict = "too few patients"
+    return [*own, wording.figure(row["difference"], "+"), wording.interval([low, high], "+"), verdict]
+
+
+def _print_remarks(notes: Iterable[str], warnings: Iterable[str]) -> None:
+    console = Console()
+    for note in notes:
+        console.print(Text.assemble(("Note: ", "bold"), note))
+    for warning in warnings:
+        console.print(Text.assemble(("Warning: ", "bold yellow"), warning))
+
+
+def _text_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
+    """A table of names, then figures; a narrow terminal folds, never cuts."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for position, header in enumerate(headers):
+        table.add_column(Text(header), justify="right" if position else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    return table
+
+
+def _headline_table(metrics: dict[str, Any]) -> Table:
+    rows = [
+        (title, wording.figure(metrics[key]), wording.interval(metrics["intervals"][key]))
+        for key, title in HEADLINE_TITLES.items()
+    ]
+    return _text_table(["Figure", "Value", "95% interval"], rows)
+
+
+def _class_table(metrics: dict[str, Any]) -> Table:
+    rows = [
+        (
+            name,
+            f"{scores['support']:,}",
+            *(wording.figure(scores[key]) for key in _CLASS_COLUMNS),
+            wording.interval(metrics["intervals"]["per_class_f1"][name]),
+        )
+        for name, scores in metrics["per_class"].items()
+    ]
+    return _text_table(["Class", "Windows", *_CLASS_COLUMNS.values(), "F1 interval"], rows)

@@ -1,0 +1,1 @@
+"""Fitting models: the LightningModule, experiments and run folders."""

@@ -1,0 +1,139 @@
+"""Group-sparse mode decomposition (Mourad 2022), rebuilt from its account in Singhal's thesis."""
+
+import numpy as np
+import torch
+from scipy.special import chdtri
+from torch import Tensor
+from torch.nn.functional import avg_pool1d, max_pool1d, pad
+
+from ecgtf.transforms import checks
+from ecgtf.transforms.constants import constant
+from ecgtf.transforms.decompositions.base import Decomposition
+from ecgtf.transforms.decompositions.dct import dct, dct_frequencies, idct
+
+MEDIAN_OF_HALF_NORMAL = 0.6745
+MAINS_HALF_WIDTH_HZ = 1.0
+
+
+class GSMD(Decomposition):
+    """Keeps the bands of the DCT whose energy stands out from white noise; each is one mode.
+
+    Args:
+        fs: The sampling rate in hertz. Only `baseline_hz` and `mains_hz` need it.
+        half_width: Energy is averaged over 2 * half_width + 1 bins.
+        alpha: The chance that a window of pure noise is rejected.
+        kurtosis: A window whose kurtosis exceeds this is halved, up to twice. Noise has 3.
+        passes: The most times that the mask and the noise level are estimated.
+        merge_gap: Modes at most twice this many bins apart become one.
+        baseline_hz: Drop everything below this frequency.
+        mains_hz: Drop everything within 1 Hz of this frequency and its harmonics.
+    """
+
+    def __init__(
+        self,
+        fs: float | None = None,
+        *,
+        half_width: int = 10,
+        alpha: float = 0.999,
+        kurtosis: float = 6.0,
+        passes: int = 4,
+        merge_gap: int = 5,
+        baseline_hz: float | None = None,
+        mains_hz: float | None = None,
+    ) -> None:
+        super().__init__()
+        self.fs = None if fs is None else checks.positive("fs", fs)
+        self.half_width = checks.whole("half_width", half_width)
+        self.alpha = checks.positive("alpha", alpha)
+        if self.alpha >= 1:
+            raise ValueError(f"alpha is a probability and must be below 1, not {alpha!r}")
+        self.kurtosis = checks.positive("kurtosis", kurtosis)
+        self.passes = checks.whole("passes", passes)
+        self.merge_gap = checks.whole("merge_gap", merge_gap, least=0)
+        self.baseline_hz = self._rule("baseline_hz", baseline_hz)
+        self.mains_hz = self._rule("mains_hz", mains_hz)
+
+    def _rule(self, name: str, hertz: float | None) -> float | None:
+        if hertz is None:
+            return None
+        if self.fs is None:
+            raise ValueError(f"{name} is in hertz, so GSMD needs the sampling rate: pass fs")
+        return checks.frequencies(name, [checks.positive(name, hertz)], self.fs)[0]
+
+    def denoised(self, x: Tensor) -> Tensor:
+        """Return the sum of the modes of checked signals (batch, T)."""
+        d = dct(x)
+        return idct(d * self._mask(d.detach()))
+
+    def modes(self, x: Tensor) -> Tensor:
+        """Return one mode for each run of kept bins, as (batch, M, T)."""
+        d = dct(x)
+        mask = self._mask(d.detach())
+        run = ((mask > pad(mask, (1, -1))).cumsum(-1) * mask.long())[:, None]
+        count = int(run.max())
+        shape = (len(x), count + 1, x.shape[-1])
+        checks.require_memory(x, shape, "decompose fewer or shorter windows", copies=8)
+        labels = torch.arange(1, max(count, 1) + 1, device=x.device)[:, None]
+        return idct(d[:, None] * (run == labels))[:, :count]
+
+    def _mask(self, d: Tensor) -> Tensor:
+        """Return 1 for each bin of (batch, T) that is kept, and 0 for the others."""
+        size = d.abs()
+        size = size / size.amax(-1, keepdim=True).clamp_min(torch.finfo(d.dtype).tiny)
+        energy = (size * 1e6).square()[:, None]  # centres the fourth powers in float32's range
+        level = self._level(energy)
+        noise = _median(energy) / MEDIAN_OF_HALF_NORMAL**2
+        rejected = level <= noise
+        for _ in range(self.passes - 1):
+            count = rejected.sum(-1, keepdim=True)
+            mean = (energy * rejected).sum(-1, keepdim=True) / count.clamp_min(1)
+            noise = torch.where(count > 0, mean, noise)
+            previous, rejected = rejected, level <= noise
+            if checks.holds_values(d) and torch.equal(previous, rejected):
+                break
+        mask = _close_gaps((~rejected).to(d.dtype), self.merge_gap)[:, 0]
+        return mask * constant(self._allowed(d.shape[-1]), d)
+
+    def _level(self, energy: Tensor) -> Tensor:
+        """Return, for each bin, the noise variance below which the bin counts as signal."""
+        wide, middle, narrow = (max(1, self.half_width // 2**step) for step in range(3))
+        level = self._window(energy, narrow)[0]
+        for half_width in (middle, wide):
+            wider, peaked = self._window(energy, half_width)
+            level = torch.where(peaked, level, wider)
+        return level
+
+    def _window(self, energy: Tensor, half_width: int) -> tuple[Tensor, Tensor]:
+        width = 2 * half_width + 1
+        bins = np.arange(energy.shape[-1])
+        inside = 1 + np.minimum(bins, half_width) + np.minimum(bins[::-1], half_width)
+        quantile = chdtri(np.arange(1, width + 1), 1 - self.alpha)[inside - 1]
+        count, limit = constant(np.stack([inside, quantile]), energy)
+        second, fourth = (
+            avg_pool1d(pad(moment, (half_width, half_width)), width, 1) * width for moment in (energy, energy.square())
+        )
+        return second / limit, fourth * count > self.kurtosis * second.square()
+
+    def _allowed(self, n_samples: int) -> np.ndarray:
+        allowed = np.ones(n_samples, dtype=bool)
+        if self.fs is not None:
+            hertz = dct_frequencies(n_samples, self.fs)
+            allowed &= hertz >= (self.baseline_hz or 0)
+            if self.mains_hz:
+                harmonic = np.maximum(1, np.round(hertz / self.mains_hz)) * self.mains_hz
+                allowed &= np.abs(hertz - harmonic) > MAINS_HALF_WIDTH_HZ
+        return allowed
+
+
+def _median(values: Tensor) -> Tensor:
+    if torch.compiler.is_exporting() or values.is_cuda:
+        # ONNX has no median, and CUDA's is refused when determinism is asked for.
+        middle = (values.shape[-1] - 1) // 2
+        return values.sort(-1).values[..., middle : middle + 1]
+    return values.median(-1, keepdim=True).values
+
+
+def _close_gaps(mask: Tensor, half_gap: int) -> Tensor:
+    width = 2 * half_gap + 1
+    grown = max_pool1d(pad(mask, (2 * half_gap, 2 * half_gap)), width, 1)
+    return -max_pool1d(-grown, width, 1)

@@ -1,0 +1,1 @@
+"""Evaluating a bank of kernels quickly and exactly."""
