@@ -1,5 +1,7 @@
 """Features of each beat against its neighbours and its recording. They use positions and shapes, never labels."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from scipy.signal import butter, sosfiltfilt
@@ -12,19 +14,24 @@ _WAVES = ((-0.28, -0.06), (-0.07, 0.09), (0.1, 0.36))
 _TEMPLATE_BEATS = 300
 
 
-def beat_features(x: np.ndarray, fs: float, peaks_s: np.ndarray) -> dict[str, np.ndarray]:
-    """For each name in BEAT_FEATURES, an array (beats, size)."""
+def beat_features(
+    x: np.ndarray, fs: float, peaks_s: np.ndarray, names: Sequence[str] | None = None
+) -> dict[str, np.ndarray]:
+    """For each of `names` (by default, all of BEAT_FEATURES), an array (beats, size)."""
+    names = list(BEAT_FEATURES if names is None else names)
+    if unknown := [name for name in names if name not in BEAT_FEATURES]:
+        raise ValueError(f"Unknown beat features {unknown}. Choose from {list(BEAT_FEATURES)}.")
     if len(peaks_s) < 2:
-        return {name: np.zeros((len(peaks_s), size), np.float32) for name, size in BEAT_FEATURES.items()}
+        return {name: np.zeros((len(peaks_s), BEAT_FEATURES[name]), np.float32) for name in names}
     intervals = np.clip(np.diff(peaks_s), 0.15, 3.0)
     before, after = np.r_[intervals[0], intervals], np.r_[intervals, intervals[-1]]
     local_mean = pd.Series(before).rolling(10, min_periods=1).mean().to_numpy()
-    features = {
-        "rr": _timing(before, after),
-        "shape": _shape(x, fs, np.round(peaks_s * fs).astype(int), before),
-        "rr_seconds": np.column_stack([before, after, local_mean, np.full(len(before), intervals.mean())]),
+    compute = {
+        "rr": lambda: _timing(before, after),
+        "shape": lambda: _shape(x, fs, np.round(peaks_s * fs).astype(int), before),
+        "rr_seconds": lambda: np.column_stack([before, after, local_mean, np.full(len(before), intervals.mean())]),
     }
-    return {name: values.astype(np.float32) for name, values in features.items()}
+    return {name: compute[name]().astype(np.float32) for name in names}
 
 
 def _around(values: np.ndarray, beats: int, quantile: float = 0.5) -> np.ndarray:
