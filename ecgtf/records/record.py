@@ -4,23 +4,65 @@ import math
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+STANDARD_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
 PREFERRED_LEADS = ("mlii", "ii")
+
+_SPELLINGS = {lead.casefold(): lead for lead in STANDARD_LEADS} | {
+    spelling: lead
+    for number, lead in enumerate(STANDARD_LEADS[:3], start=1)
+    for spelling in (f"ml{lead.lower()}", f"ml{number}", f"d{lead.lower()}", f"d{number}")
+}
+_LEAD_WORD = r"ecg|ekg|экг|lead|ableitung|abl|d[eé]rivation|derivaci[oó]n|derivazione|derivação|afleiding|отведение"
+_FILLER = re.compile(rf"{_LEAD_WORD}|mdc|einthoven|goldberger|wilson|导联|誘導|[muμ]v\b")
+
+
+def standard_lead_name(name: str) -> str:
+    """The standard spelling of one of the twelve leads (`STANDARD_LEADS`). Any other name comes back unchanged.
+
+    >>> [standard_lead_name(name) for name in ("AVR", "Lead II", "MLII", "D2", "v1", "V4R", "Resp")]
+    ['aVR', 'II', 'II', 'II', 'V1', 'V4R', 'Resp']
+    """
+    text = unicodedata.normalize("NFKC", name).casefold().replace("_", " ")
+    if re.search(r"(?:^|\s)[-\u2212]\w", text):  # -aVR is aVR upside down
+        return name
+    return _SPELLINGS.get("".join(re.findall(r"\w+", _FILLER.sub(" ", text))), name)
 
 
 def default_lead(names: Sequence[str]) -> int:
-    """Lead II, also as `ECG II`, `Lead_II` or `LeadII`, else the first."""
+    """The position in `names` of lead II in any spelling, such as `MLII`, `ECG II` or `D2`. Without it, 0."""
     spaced = (re.sub(r"(?<=[a-z]{3})(?=[A-Z]{2})", " ", unicodedata.normalize("NFKC", name)) for name in names)
-    spellings = [re.findall(r"[^\W_]+", name.casefold()) for name in spaced]
+    spellings = [[*re.findall(r"[^\W_]+", name.casefold()), standard_lead_name(name).casefold()] for name in spaced]
     return next((row for wanted in PREFERRED_LEADS for row, words in enumerate(spellings) if wanted in words), 0)
+
+
+def find_lead(names: Sequence[str], wanted: str) -> int | None:
+    """The position of `wanted` in `names`: as it is written, else in any case, else in any spelling, else None."""
+    for spell in (str, str.casefold, standard_lead_name):
+        spelled = [spell(name) for name in names]
+        if spell(wanted) in spelled:
+            return spelled.index(spell(wanted))
+    return None
 
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """`signal` is (leads, samples), NaN where samples are missing; `unit` is "mV" or "counts"."""
+    """One recording, whose leads share a rate and a unit.
+
+    Attributes:
+        signal: The samples, of shape (leads, samples), with NaN where they are missing.
+        fs: The sampling rate in hertz.
+        leads: The name of each row of `signal`.
+        unit: "mV", or "counts" if the scale is unknown.
+        name: The file's name, without its suffix.
+
+    >>> record = Record(np.zeros((3, 5000)), 500, ["V1", "AVR", "MLII"], "mV")
+    >>> record.duration, record.lead().shape, record.select(["II", "aVR"]).leads
+    (10.0, (5000,), ['II', 'aVR'])
+    """
 
     signal: np.ndarray
     fs: float
@@ -36,21 +78,39 @@ class Record:
 
     @property
     def duration(self) -> float:
+        """The length in seconds."""
         return self.signal.shape[1] / self.fs
 
     def lead_index(self, lead: str | int | None = None) -> int:
         """The row of a lead given by name or by number from 0. None means lead II if there is one, else the first."""
         if lead is None:
             return default_lead(self.leads)
-        names = [name.casefold() for name in self.leads]
-        if isinstance(lead, str) and lead.casefold() in names:
-            return names.index(lead.casefold())
-        if str(lead).isdecimal() and int(lead) < len(names):
+        if isinstance(lead, str) and (row := find_lead(self.leads, lead)) is not None:
+            return row
+        if str(lead).isdecimal() and int(lead) < len(self.leads):
             return int(lead)
         raise ValueError(
             f"{self.name or 'The record'} has no lead {lead!r}. Give one of {', '.join(self.leads)}, "
-            f"or a number from 0 to {len(names) - 1}."
+            f"or a number from 0 to {len(self.leads) - 1}."
         )
 
     def lead(self, lead: str | int | None = None) -> np.ndarray:
+        """The samples of one lead, of shape (samples,). `lead` is as for `lead_index`."""
         return self.signal[self.lead_index(lead)]
+
+    def select(self, names: Sequence[str]) -> "Record":
+        """A record of the leads `names`, in that order and under those names.
+
+        A name matches whatever the file's order, case or usual spelling, and an exact match wins.
+
+        Raises:
+            ValueError: If the record lacks any of them.
+        """
+        if isinstance(names, str) or not len(names):
+            raise ValueError(f"Give the leads as a list of names, such as ['I', 'II'], not {names!r}.")
+        rows = [find_lead(self.leads, name) for name in names]
+        if missing := [name for name, row in zip(names, rows, strict=True) if row is None]:
+            raise ValueError(
+                f"{self.name or 'The record'} has no lead {', '.join(missing)}. Its leads are {', '.join(self.leads)}."
+            )
+        return replace(self, signal=self.signal[np.array(rows)], leads=list(names))

@@ -18,9 +18,9 @@ _REMEDY = "Delete the file and download or copy it again."
 
 
 def record_stem(path: str | Path) -> Path:
-    """The record's path without .hea, .dat or .atr."""
+    """The record's path without .hea, .dat, .mat or .atr."""
     path = Path(path)
-    return path.with_suffix("") if path.suffix.lower() in (".hea", ".dat", ".atr") else path
+    return path.with_suffix("") if path.suffix.lower() in (".hea", ".dat", ".mat", ".atr") else path
 
 
 def read_wfdb(path: str | Path, choose: Callable[[list[str], list[str], int], list[int]] | None = None) -> Record:
