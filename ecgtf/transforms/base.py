@@ -1,5 +1,7 @@
 """What every time-frequency transform shares: its axes and its handling of the signal."""
 
+from collections.abc import Callable
+
 import numpy as np
 import torch
 from torch import Tensor, nn
@@ -36,12 +38,15 @@ class Transform(nn.Module):
 
     def forward(self, x: Tensor | np.ndarray) -> Tensor:
         """Transform (..., T) into (..., F, frames or T), keeping the dtype and the device."""
+        return self._apply_to(x, self.compute)
+
+    def _apply_to(self, x: Tensor | np.ndarray, work: Callable[[Tensor], Tensor]) -> Tensor:
         x = checks.as_signal(x)
         shape = (*x.shape[:-1], len(self.hertz), self.frames or x.shape[-1])
         self.require_memory(x, shape)
         checks.require_finite(x)
         with checks.full_precision(x):
-            result = self.compute(checks.widened(x).reshape(-1, x.shape[-1])).reshape(shape)
+            result = work(checks.widened(x).reshape(-1, x.shape[-1])).reshape(shape)
         return result if result.is_complex() else result.to(x.dtype)
 
     def require_memory(self, x: Tensor, shape: tuple[int, ...]) -> None:
@@ -63,10 +68,31 @@ class FilterBank(Transform):
 
     rows: tuple[Row, ...]
 
+    def signed(self, x: Tensor | np.ndarray) -> Tensor:
+        """Return an image that keeps polarity, (..., T) -> (..., F, frames or T), in the signal's unit.
+
+        Each sample is the row's amplitude, sqrt(2 * power), times the cosine of the phase of its shortest kernel, so
+        a unit cosine swings between -1 and 1, and `signed(-x)` is `-signed(x)`. Frames average the samples, which
+        cancels the rows that swing faster than about half the frame rate.
+
+        Examples:
+            >>> from ecgtf.transforms import Superlet
+            >>> x = torch.cos(2 * torch.pi * 10 * torch.arange(400) / 100)
+            >>> Superlet(100, [10], order=2).signed(x)[0, [200, 205]].round(decimals=3)
+            tensor([ 1., -1.])
+        """
+        return self._apply_to(x, lambda checked: self._by_frequency(checked, self._signed))
+
+    def _signed(self, x: Tensor, rows: tuple[Row, ...]) -> Tensor:
+        return engine.power(x, rows, self.frames, signed=True)
+
     def compute(self, x: Tensor) -> Tensor:
         """Transform checked signals (batch, T)."""
+        return self._by_frequency(x, self.filter)
+
+    def _by_frequency(self, x: Tensor, work: Callable[[Tensor, tuple[Row, ...]], Tensor]) -> Tensor:
         order = np.argsort(self.hertz, kind="stable")
-        result = self.filter(x, tuple(self.rows[i] for i in order))
+        result = work(x, tuple(self.rows[i] for i in order))
         if (np.diff(order) == 1).all():
             return result
         return result[:, np.argsort(order).tolist()]

@@ -4,7 +4,8 @@ import contextlib
 import math
 import numbers
 import os
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,32 @@ from torch import Tensor
 Numbers = Sequence[float] | np.ndarray | Tensor
 
 _ALWAYS_FITS = 2**28
+
+
+class _Trust(threading.local):
+    given = False
+
+
+_trust = _Trust()
+
+
+@contextlib.contextmanager
+def trusted() -> Iterator[None]:
+    """Skip the checks for NaN and for free memory, in this thread, for data that was checked already.
+
+    Both checks make a GPU wait for the host. Without them, one NaN spreads over its whole window.
+
+    Examples:
+        >>> from ecgtf.transforms import CWT
+        >>> with trusted():
+        ...     CWT(100, [5, 10])(torch.zeros(3, 200)).shape
+        torch.Size([3, 2, 200])
+    """
+    before, _trust.given = _trust.given, True
+    try:
+        yield
+    finally:
+        _trust.given = before
 
 
 def positive(name: str, value: object) -> float:
@@ -91,7 +118,7 @@ def refuse_export(what: str, why: str) -> None:
 
 def require_finite(x: Tensor, what: str = "signal") -> None:
     """Refuse NaN and infinity, which one FFT would spread over the whole result."""
-    if holds_values(x) and not all(math.isfinite(end) for end in torch.aminmax(x.detach())):
+    if not _trust.given and holds_values(x) and not all(math.isfinite(end) for end in torch.aminmax(x.detach())):
         raise ValueError(
             f"the {what} holds {int((~x.isfinite()).sum())} NaN or infinite values: "
             "interpolate or cut out the missing samples first"
@@ -100,7 +127,7 @@ def require_finite(x: Tensor, what: str = "signal") -> None:
 
 def require_memory(like: Tensor, shape: Sequence[int], remedy: str, copies: int = 1) -> None:
     """Refuse a result that cannot fit on the device of `like`, before any work is done."""
-    if not holds_values(like):
+    if _trust.given or not holds_values(like):
         return
     needed = math.prod(shape) * max(like.element_size(), 4) * copies
     if needed > _ALWAYS_FITS and needed > (free := _free_bytes(like.device)):

@@ -9,20 +9,36 @@ from ecgtf.transforms.constants import constant
 
 
 class Image(nn.Module):
-    """Maps power (..., F, W) to (..., channels, F, W) in [0, 1], each window by its own peak.
+    """Maps power (..., F, W) to (..., channels, F, W) in [0, 1].
 
     Args:
         scale: "power", "magnitude" (its root) or "log" (decibels below the peak).
         colormap: None for one channel, or a Matplotlib colour map's name for three.
         dynamic_range_db: With scale="log", power this far below the peak becomes 0.
+        reference: The power that becomes 1, in the signal's unit squared, such as mV². It keeps the voltage, and
+            anything stronger is clamped. None takes each window's own peak.
+
+    Examples:
+        >>> power = torch.tensor([[1.0, 0.25]])
+        >>> Image("magnitude")(power)
+        tensor([[[1.0000, 0.5000]]])
+        >>> Image("magnitude", reference=4)(power)
+        tensor([[[0.5000, 0.2500]]])
     """
 
-    def __init__(self, scale: str = "log", colormap: str | None = None, dynamic_range_db: float = 60.0) -> None:
+    def __init__(
+        self,
+        scale: str = "log",
+        colormap: str | None = None,
+        dynamic_range_db: float = 60.0,
+        reference: float | None = None,
+    ) -> None:
         super().__init__()
         self.scale = checks.one_of("scale", scale, ("log", "magnitude", "power"))
         self.dynamic_range_db = checks.positive("dynamic_range_db", dynamic_range_db)
         if self.dynamic_range_db > 300:
             raise ValueError(f"dynamic_range_db must be at most 300, not {dynamic_range_db!r}")
+        self.reference = None if reference is None else checks.positive("reference", reference)
         self.colormap = colormap
         self.colours = None if colormap is None else _colour_table(colormap)
         self.channels = 1 if colormap is None else 3
@@ -36,11 +52,16 @@ class Image(nn.Module):
         checks.require_memory(power, shape, "ask for fewer frames or windows", copies=3)
         checks.require_finite(power, "power")
         wide = checks.widened(power)
-        peak = wide.amax((-2, -1), keepdim=True)
-        level = self._level(wide / torch.where(peak > 0, peak, 1)).clamp(0, 1)
+        level = self._level(self._relative(wide)).clamp(0, 1)
         if self.colours is None:
             return level.unsqueeze(-3).to(power.dtype)
         return _paint(level, self.colours).to(power.dtype)
+
+    def _relative(self, power: Tensor) -> Tensor:
+        if self.reference is not None:
+            return power / self.reference
+        peak = power.amax((-2, -1), keepdim=True)
+        return power / torch.where(peak > 0, peak, 1)
 
     def _level(self, relative: Tensor) -> Tensor:
         if self.scale == "log":
@@ -53,7 +74,7 @@ class Image(nn.Module):
 
     def extra_repr(self) -> str:
         """Describe the settings."""
-        return f"{self.scale}, colormap={self.colormap}, {self.dynamic_range_db:g} dB"
+        return f"{self.scale}, colormap={self.colormap}, {self.dynamic_range_db:g} dB, reference={self.reference}"
 
 
 def _colour_table(name: str) -> np.ndarray:

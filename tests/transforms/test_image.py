@@ -18,6 +18,11 @@ def test_each_window_is_scaled_by_its_own_peak(scale, expected):
     np.testing.assert_allclose(images.flatten(1), [expected, expected], atol=1e-6)
 
 
+def test_a_reference_keeps_the_voltage_and_clamps():
+    images = Image("log", dynamic_range_db=40, reference=0.4)(torch.stack([POWER, POWER / 100]))
+    np.testing.assert_allclose(images.flatten(1), [[1, 0.75, 0.25, 0], [0.75, 0.25, 0, 0]], atol=1e-6)
+
+
 def test_colours_are_matplotlibs():
     levels = torch.linspace(0, 1, 256).reshape(16, 16)
     expected = colormaps["jet"](np.arange(256).reshape(16, 16))[..., :3]
@@ -35,7 +40,7 @@ def test_zeros_have_finite_values_and_gradients(scale, colormap):
 
 
 def test_bad_settings_and_input_are_named():
-    for options in ({"scale": "db"}, {"colormap": "jett"}, {"dynamic_range_db": -3}):
+    for options in ({"scale": "db"}, {"colormap": "jett"}, {"dynamic_range_db": -3}, {"reference": 0}):
         with pytest.raises(ValueError, match=next(iter(options))):
             Image(**options)
     for power, message in ((POWER[0], "frequencies, frames"), (POWER / 0, "NaN"), (POWER[:0], "empty")):

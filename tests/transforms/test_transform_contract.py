@@ -9,7 +9,7 @@ import pytest
 import torch
 from omegaconf import OmegaConf
 
-from ecgtf.transforms import DECOMPOSITIONS, TRANSFORMS, build_decomposition, build_transform
+from ecgtf.transforms import DECOMPOSITIONS, TRANSFORMS, build_decomposition, build_transform, checks
 
 FS, FREQS, FRAMES = 128, [4, 8, 9, 16, 30, 32], 10
 EVERY = TRANSFORMS + DECOMPOSITIONS
@@ -150,6 +150,18 @@ def test_bad_input_is_named(name, x):
         module(x[0, 0].expand(10**12, -1))
     with pytest.raises(ValueError, match=f"unknown {name} option 'cycels'"):
         build(name, cycels=3)
+
+
+@pytest.mark.parametrize("name", DIFFERENTIABLE)
+def test_trusted_data_is_not_checked_and_a_nan_stays_in_its_window(name, x):
+    module, x[0, 0, 5] = build(name), torch.nan
+    with checks.trusted():
+        with checks.trusted():
+            pass
+        result = module(x)
+    assert result[0, 0].isnan().any() and close(result[1], module(x[1]))
+    with pytest.raises(ValueError, match="NaN"):
+        module(x)
 
 
 @pytest.mark.parametrize("name", TRANSFORMS)

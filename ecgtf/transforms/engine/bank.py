@@ -39,11 +39,19 @@ class Bank:
     products: tuple[tuple[range, Tensor], ...]  # members that share exponents (rows, 1); none for a plain power
     floor: float  # below the rounding error; keeps logarithms and their gradients finite on exact zeros
     offset: Tensor  # (rows, 1) takes the gain out of the sum of logarithms
+    signed: bool  # the values are multiplied by the real part of the first member
     spline: Tensor | None = None  # (all rows, rows) if the bank holds only some rows of its group
 
 
 def build_bank(
-    rows: tuple[Row, ...], members: range, nodes: int, step: Fraction, blocks: Blocks, tolerance: float, like: Tensor
+    rows: tuple[Row, ...],
+    members: range,
+    nodes: int,
+    step: Fraction,
+    blocks: Blocks,
+    tolerance: float,
+    like: Tensor,
+    signed: bool = False,
 ) -> Bank:
     """Return the bank that evaluates `members` of `rows` at `nodes` points in each cell of `step` samples."""
 
@@ -84,6 +92,9 @@ def build_bank(
     pairs = 2 * np.where(mirrored, period - aliases, aliases)[:, None] + np.arange(2)
     exponents = np.array([row.exponents for row in rows]).T[members]
     plain = all(row.exponents == (1.0,) for row in rows)
+    gain = math.sqrt(2) * (GAIN if not plain else math.sqrt(2) if signed else 1)
+    if signed:  # the root of the product, over the first member's modulus
+        exponents = (exponents - (np.arange(len(members)) == 0)[:, None]) / 2
     return Bank(
         bins=constant(pairs.ravel(), like),
         mirror=tensor(np.stack([np.ones(len(bins)), np.where(mirrored, -1.0, 1.0)], axis=-1)),
@@ -94,10 +105,11 @@ def build_bank(
         fold=fold,
         cells=cells,
         matrices=matrices,
-        mixing=tensor(mixing.reshape(len(members), len(rows), -1) * math.sqrt(2) * (1 if plain else GAIN)),
+        mixing=tensor(mixing.reshape(len(members), len(rows), -1) * gain),
         products=() if plain else tuple((run, tensor(exponents[run.start, :, None])) for run in _runs(exponents)),
         floor=0 if plain else (GAIN * torch.finfo(like.dtype).eps / 10) ** 2,
-        offset=tensor(-2 * math.log2(GAIN) * exponents.sum(0)[:, None]),
+        offset=tensor(-2 * math.log2(GAIN) * exponents.sum(0)[:, None] + signed * math.log2(math.sqrt(2) / GAIN)),
+        signed=signed,
     )
 
 

@@ -21,12 +21,12 @@ CHUNK = 2**20
 GPU_CHUNK = 2**24
 
 
-def power(x: Tensor, rows: tuple[Row, ...], frames: int | None) -> Tensor:
+def power(x: Tensor, rows: tuple[Row, ...], frames: int | None, signed: bool = False) -> Tensor:
     """Return the values of ascending rows for signals (batch, T), as (batch, rows, frames or T)."""
-    stages, columns = plan(rows, frames, x), frames or x.shape[-1]
+    stages, columns = plan(rows, frames, x, signed), frames or x.shape[-1]
     peak = x.detach().abs().amax(-1, keepdim=True)
     segments = _Segments(x / torch.where(peak > 0, peak, 1))
-    scale = peak[..., None] ** round(2 * sum(rows[0].exponents))
+    scale = peak[..., None] ** (1 if signed else round(2 * sum(rows[0].exponents)))
     if torch.compiler.is_exporting() or (x.requires_grad and torch.is_grad_enabled()):
         everything = slice(None)
         cells = (_cells(segments, stage, everything, everything) for stage in stages)

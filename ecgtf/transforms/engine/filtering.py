@@ -68,18 +68,23 @@ def _mix(bank: Bank, basis: Tensor) -> Tensor:
 
 def _combine(basis: Tensor, bank: Bank) -> Tensor:
     """Turn the basis (segments, 2, rank, nodes, cells) into the rows' values (segments, rows, cells)."""
-    real, imag = _mix(bank, basis[:, 0]), _mix(bank, basis[:, 1])
+    real = _mix(bank, basis[:, 0])
+    if bank.signed and not bank.products:
+        return real
+    imag = _mix(bank, basis[:, 1])
     floor = real.new_full((), bank.floor)
     if real.requires_grad:
         values = floor + real * real + imag * imag
     else:
-        values = torch.addcmul(floor, real, real, out=real).addcmul_(imag, imag)
+        values = torch.addcmul(floor, imag, imag, out=imag).addcmul_(real, real)
     if bank.products:
         powers, values = values.unflatten(1, bank.mixing.shape[:2]).unbind(1), bank.offset
         for members, exponents in bank.products:
             product = functools.reduce(torch.mul, powers[members.start : members.stop])
             values = torch.addcmul(values, product.contiguous().log2(), exponents)
         values = values.exp2()
+    if bank.signed:
+        return values * real[:, : values.shape[1]]
     return _mean_over_nodes(values, bank)
 
 

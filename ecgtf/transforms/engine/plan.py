@@ -12,7 +12,7 @@ from torch import Tensor
 
 from ecgtf.transforms.constants import constant
 from ecgtf.transforms.engine.bank import Bank, build_bank
-from ecgtf.transforms.engine.sampling import Blocks, choose_anchors, choose_blocks, choose_grid
+from ecgtf.transforms.engine.sampling import Blocks, Grid, choose_anchors, choose_blocks, choose_grid
 from ecgtf.transforms.kernels import Row
 
 # Larger groups share more, but raise the rank, and pad and sample all rows for the most demanding one.
@@ -30,20 +30,20 @@ class Stage:
     banks: tuple[Bank, ...]
 
 
-def plan(rows: tuple[Row, ...], frames: int | None, x: Tensor) -> tuple[Stage, ...]:
+def plan(rows: tuple[Row, ...], frames: int | None, x: Tensor, signed: bool = False) -> tuple[Stage, ...]:
     """Return the stages that compute ascending rows for signals like x."""
     # Tensors made while exporting are placeholders, which must not outlive the export.
     build = _build.__wrapped__ if torch.compiler.is_exporting() else _build
-    return build(rows, frames, int(x.shape[-1]), x.dtype, x.device)
+    return build(rows, frames, signed, int(x.shape[-1]), x.dtype, x.device)
 
 
 @functools.lru_cache(maxsize=16)
 def _build(
-    rows: tuple[Row, ...], frames: int | None, n_samples: int, dtype: torch.dtype, device: torch.device
+    rows: tuple[Row, ...], frames: int | None, signed: bool, n_samples: int, dtype: torch.dtype, device: torch.device
 ) -> tuple[Stage, ...]:
     like = torch.empty(0, dtype=dtype, device=device)
     with torch.inference_mode(False):  # inference tensors could not take part in a later backward pass
-        return tuple(_stage(rows[group], group, frames, n_samples, like) for group in _groups(rows))
+        return tuple(_stage(rows[group], group, frames, signed, n_samples, like) for group in _groups(rows))
 
 
 def _groups(rows: tuple[Row, ...]) -> Iterator[slice]:
@@ -59,9 +59,11 @@ def _groups(rows: tuple[Row, ...]) -> Iterator[slice]:
     yield slice(start, len(rows))
 
 
-def _stage(rows: tuple[Row, ...], group: slice, frames: int | None, n_samples: int, like: Tensor) -> Stage:
-    tolerance = 1e-13 if like.dtype == torch.float64 else 1e-4 if frames else 1e-7
-    grid = choose_grid(rows, n_samples, frames)
+def _stage(
+    rows: tuple[Row, ...], group: slice, frames: int | None, signed: bool, n_samples: int, like: Tensor
+) -> Stage:
+    tolerance = 1e-13 if like.dtype == torch.float64 else 1e-4 if frames and not signed else 1e-7
+    grid = Grid() if signed else choose_grid(rows, n_samples, frames)
     # Only a kernel's tail wraps around, and only at the signal's ends, so it may be cut sooner.
     reach = max(row.kernels[-1].reach(5 * tolerance) for row in rows)
     blocks = choose_blocks(n_samples, reach, grid)
@@ -74,5 +76,5 @@ def _stage(rows: tuple[Row, ...], group: slice, frames: int | None, n_samples: i
             bank = replace(bank, spline=constant(spline([row.centre for row in rows]), like))
         banks.append(bank)
     if slow := range(grid.fast, len(rows[0].kernels)):
-        banks.append(build_bank(rows, slow, 1, grid.step, blocks, tolerance, like))
+        banks.append(build_bank(rows, slow, 1, grid.step, blocks, tolerance, like, signed))
     return Stage(group, blocks, Fraction(n_samples, frames or n_samples) / grid.step, tuple(banks))

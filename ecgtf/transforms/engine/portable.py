@@ -17,11 +17,16 @@ def mean_power(source: Tensor, bank: Bank) -> Tensor:
     members, rows, rank = bank.mixing.shape
     nodes = len(bank.node_weights)
     mixed = bank.mixing.flatten(0, 1) @ _basis(source, bank).reshape(-1, rank, nodes * bank.cells * 2)
-    values = (mixed * mixed).reshape(-1, members, rows, nodes * bank.cells, 2).sum(-1)
+    mixed = mixed.reshape(-1, members, rows, nodes * bank.cells, 2)
+    if bank.signed and not bank.products:
+        return mixed[:, 0, :, :, 0]
+    values = (mixed * mixed).sum(-1)
     if bank.products:
         exponents = torch.stack([exponent for run, exponent in bank.products for _ in run])
         # The floor is a clamp, as ONNX's optimiser drops the addition of a tiny constant.
         values = ((values.clamp_min(bank.floor).log2() * exponents).sum(1) + bank.offset).exp2()
+    if bank.signed:
+        return values * mixed[:, 0, :, :, 0]
     weights = constant(np.array(bank.node_weights)[:, None], values)
     return (values.reshape(-1, rows, nodes, bank.cells) * weights).sum(2)
 
