@@ -1,4 +1,4 @@
-"""Write docs/results.md and docs/model-card.md from the figures in docs/results/.
+"""Write docs/results.md, docs/publications.md and docs/model-card.md from the figures in docs/results/.
 
 python scripts/results/build.py [--check]
 """
@@ -9,11 +9,12 @@ import sys
 import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from plan import DOCS, HERE, PROTOCOLS, ROWS, Job, all_jobs, system_job, transform_jobs
+from publications import page_helpers
 
 from ecgtf.evaluation.bootstrap import paired_intervals
 from ecgtf.files import write_text
 
-PAGES = ("results.md", "model-card.md")
+PAGES = ("results.md", "publications.md", "model-card.md")
 
 
 def percent(value: float, interval: list[float] | None = None) -> str:
@@ -65,6 +66,7 @@ def render(page: str) -> str:
         jobs=all_jobs(),
         runs={name: job.figures() for name, job in all_jobs().items()},
         systems=system_rows(),
+        papers=page_helpers(),
         transforms=transform_jobs(),
         transform_command=ROWS["transforms"]["common"],
         **{function.__name__: function for function in (percent, score, linked, class_score, difference)},

@@ -9,6 +9,7 @@ import yaml
 HERE = Path(__file__).resolve().parent
 DOCS = HERE.parents[1] / "docs"
 ROWS = yaml.safe_load((HERE / "rows.yaml").read_text(encoding="utf-8"))
+PUBLICATIONS = yaml.safe_load((HERE / "publications.yaml").read_text(encoding="utf-8"))
 PROTOCOLS = ("paper", "inter_patient")
 
 
@@ -55,5 +56,6 @@ def all_jobs() -> dict[str, Job]:
         *(Job(name, entry["overrides"], entry["run"]) for name, entry in ROWS["evaluations"].items()),
         *transform_jobs().values(),
         *(system_job(system, protocol) for system in ROWS["systems"] for protocol in PROTOCOLS),
+        *(Job(name, overrides) for name, overrides in PUBLICATIONS["runs"].items()),
     ]
     return {job.name: job for job in jobs}

@@ -1,0 +1,2 @@
+# The runs that docs/publications.md needs beside the systems of rows.yaml.
+runs: {}
