@@ -1,11 +1,14 @@
 """What ecgtf needs to know about a database. Each built-in one, and a user's, is a subclass."""
 
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
 from ecgtf.records.annotations import Annotations
-from ecgtf.records.reader import read_record
 from ecgtf.records.record import Record
+
+RHYTHM_LABELLINGS = ("rhythm3", "rhythm4", "source")
+"""The labellings under which a whole recording's label is a WFDB rhythm name, such as "AFIB"."""
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,7 @@ class Recording:
         split: "train", "val" or "test" where the database has a standard split.
         patient_is_known: False if it may share a patient with any other recording, so that patient-wise
             protocols must leave it out.
+        problem: Why it cannot be used, in one line, if listing it already showed that. Training names and counts it.
     """
 
     name: str
@@ -28,6 +32,7 @@ class Recording:
     labels: tuple[str, ...] | None = None
     split: str | None = None
     patient_is_known: bool = True
+    problem: str | None = None
 
 
 class Database:
@@ -38,12 +43,26 @@ class Database:
         version: The publisher's version, if any.
         credit: Who collected and labelled it.
         size: How many recordings the whole database has, or None if that is not known.
+        labellings: Its own values of `data.labelling`, beyond those that databases share.
+        has_rhythm_notes: False if its annotations mark beats but no rhythms.
+
+    Example:
+        >>> class Ward(Database):
+        ...     labellings = ("ward",)
+        ...
+        ...     def recordings(self, folder, labelling):
+        ...         paths = sorted(folder.glob("*/*.edf"))  # af/007.edf is patient 007, in AF
+        ...         return [Recording(p.stem, p, f"ward/{p.stem}", (p.parent.name,)) for p in paths]
+        >>> Ward().present(Path("no such folder"))
+        []
     """
 
     name: str = ""
     version: str | None = None
     credit: str = ""
     size: int | None = None
+    labellings: tuple[str, ...] = ()
+    has_rhythm_notes: bool = True
 
     def recordings(self, folder: Path, labelling: str) -> list[Recording]:
         """The recordings present in `folder`, labelled for `labelling`, which is the value of `data.labelling`.
@@ -54,6 +73,8 @@ class Database:
 
     def read(self, recording: Recording) -> Record:
         """The recording's signal, (leads, samples)."""
+        from ecgtf.records.reader import read_record  # the reader imports this package, for Mendeley's files
+
         return read_record(recording.path)
 
     def annotations(self, recording: Recording) -> Annotations | None:
@@ -67,9 +88,52 @@ class Database:
     def fetch(self, folder: Path) -> None:
         """Download what `folder` lacks. The default does nothing."""
 
+    def origin(self, recording: Recording) -> tuple[str, str] | None:
+        """The database and the record that it was cut from, sample for sample, or None if it is an original."""
+        return None
+
+    def present(self, folder: Path) -> list[str]:
+        """The names of the recordings in `folder`. The database is complete when there are `size` of them."""
+        try:
+            recordings = self.recordings(folder, (*self.labellings, "source")[0])
+        except FileNotFoundError:  # its folder, or its table of labels, is not there yet
+            return []
+        return [recording.name for recording in recordings]
+
+    def verify(self, folder: Path) -> None:
+        """Like `fetch`, and also replace the files that differ from the publisher's."""
+        raise ValueError(f"The database {self.name} has no checksums to verify its files by. Leave out --verify.")
+
+    def where_to_get(self) -> str:
+        """What to put in its folder when a download fails, such as "the files from https://..."."""
+        return "its files"
+
+    def check_labelling(self, labelling: str) -> None:
+        """Raise a ValueError unless `labelling` is one of its own or of `RHYTHM_LABELLINGS`."""
+        if labelling not in (known := (*self.labellings, *RHYTHM_LABELLINGS)):
+            raise ValueError(
+                f"The database {self.name} has no labelling {labelling!r}. "
+                f"Set data.labelling to one of {', '.join(known)}."
+            )
+
 
 def files_of_record(path: Path) -> list[Path]:
     """The file at `path` if there is one, and the WFDB files of the same name beside it."""
     stem = path.stem if path.is_file() else path.name
     candidates = {path, *(path.with_name(stem + suffix) for suffix in (".hea", ".dat", ".atr", ".mat", ".info"))}
     return sorted(candidate for candidate in candidates if candidate.is_file())
+
+
+def files_below(folder: Path) -> set[str]:
+    """The path of every file below `folder`, relative to it and with `/`. Links are followed; hidden names are not."""
+    files: set[str] = set()
+    visited: set[str] = set()
+    for parent, subfolders, names in os.walk(folder, followlinks=True):
+        if (real := os.path.realpath(parent)) in visited:  # a link may lead in a circle
+            subfolders.clear()
+            continue
+        visited.add(real)
+        subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))
+        prefix = "".join(f"{part}/" for part in Path(parent).relative_to(folder).parts)
+        files.update(prefix + name for name in names if not name.startswith("."))
+    return files

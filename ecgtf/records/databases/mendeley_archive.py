@@ -1,17 +1,51 @@
 """The Mendeley fragments inside the publisher's zip, which holds another zip."""
 
 import io
+import logging
+import os
 import re
 import zipfile
 import zlib
+from functools import partial
 from pathlib import Path
 
-from ecgtf.records.databases import mendeley
+import requests
 
+from ecgtf.records.databases import mendeley
+from ecgtf.records.databases.staging import progress_bar, publish, unfinished_path
+from ecgtf.records.databases.transfer import Downloader
+
+MENDELEY_URL = "https://data.mendeley.com/public-api/zip/7dybx7wyfn/download/3"
 MAX_UNPACKED_BYTES = 200_000_000  # the fragments take 8 MB
 MAX_NESTING = 2
 # Only this much of a member's name becomes a path, so no member can land outside the database's folder.
 _FRAGMENT = re.compile(r"(?:^|/)(MLII/\d+ \w+/\d+m \(\d+\)\.mat)\Z", re.ASCII)
+
+log = logging.getLogger(__name__)
+
+
+def fetch_fragments(folder: Path, archive: Path | None, verify: bool) -> None:
+    """Write the fragments that `folder` lacks, from `archive`, from a zip lying there, or else from the publisher."""
+    for file, content in _obtain_fragments(folder, archive).items():
+        target = folder / file
+        if not target.is_file() or (verify and target.read_bytes() != content):
+            publish(content, folder, file)
+
+
+def _obtain_fragments(folder: Path, archive: Path | None) -> dict[str, bytes]:
+    if archive is not None:
+        return read_fragments(archive)
+    for candidate in find_archives(folder):
+        try:
+            return read_fragments(candidate)
+        except ValueError as error:
+            log.warning("Not using %s: %s.", candidate, error)
+    unfinished = unfinished_path(folder, "mendeley.zip")
+    with requests.Session() as session, progress_bar("mendeley", 1) as advance:
+        downloader = Downloader([os.environ.get("ECGTF_MENDELEY_URL") or MENDELEY_URL], session)
+        downloader.fetch("", unfinished, read_fragments, partial(advance, 0))
+        advance(1, 0.0)
+    return read_fragments(unfinished)
 
 
 def read_fragments(path: Path) -> dict[str, bytes]:

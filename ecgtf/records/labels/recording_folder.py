@@ -9,6 +9,8 @@ _COMPANIONS = (".atr", ".qrs", ".info", ".xws")
 
 
 class RecordingFolder:
+    """The folder that a label table's names refer to."""
+
     def __init__(self, root: Path) -> None:
         if not root.is_dir():
             raise FileNotFoundError(f"The folder of recordings {root} does not exist. Check the path.")

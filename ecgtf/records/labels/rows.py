@@ -4,6 +4,8 @@ import csv
 import io
 import logging
 import unicodedata
+from collections.abc import Iterator
+from functools import lru_cache
 from pathlib import Path
 
 from ecgtf.records.formats.encoding import CODE_PAGES, STRAY_BYTES, find_encoding
@@ -21,6 +23,7 @@ HEADINGS = {
     "lead": "lead channel",
     "start_s": "starts start startsec startseconds",
     "end_s": "ends end endsec endseconds",
+    "split": "split set subset partition",
 }
 REQUIRED = ("file", "label", "patient")
 
@@ -45,30 +48,67 @@ def read_rows(path: Path) -> dict[int, Row]:
     lines = io.StringIO(_read_text(path), newline=None).readlines()
     top, separator, places = _find_header(lines)
     width = len(next(csv.reader([lines[top]], delimiter=separator, skipinitialspace=True)))
+    kept = {}
+    for line, cells in _split_lines(lines, top, separator):
+        row = _under_headings(cells, places)
+        is_remark = bool(cells) and cells[0].startswith(("#", "```")) and not all(row[key] for key in REQUIRED)
+        is_remark |= bool(cells) and cells[0].startswith("# ")
+        # Tables that were joined repeat the header. The first test is the cheap one.
+        is_header = _heading(row["label"]) in HEADINGS["label"].split() and _match_headings(cells) == places
+        if not any(row.values()) or is_remark or is_header:
+            continue
+        if any("\n" in cell for cell in row.values()):
+            raise ValueError(f"line {line} has a line break in a cell, or an unclosed quote. Remove it.")
+        kept[line] = cells
+    if not kept:
+        raise ValueError("it has no rows under its header. Add a row for each recording.")
+    _settle_surplus_cells(kept, width, separator, places)
+    return {line: _under_headings(cells, places) for line, cells in kept.items()}
+
+
+def _split_lines(lines: list[str], top: int, separator: str) -> Iterator[tuple[int, list[str]]]:
     body = [line.strip() + "\n" for line in lines[top + 1 :]] if separator == " " else lines[top + 1 :]
     reader = csv.reader(body, delimiter=separator, skipinitialspace=True)
-    rows, end = {}, 0
+    end = 0
     try:
         for cells in reader:
             line, end = top + end + 2, reader.line_num
-            cells = [" ".join(cell.split()) if "\xa0" in cell else cell.strip() for cell in cells]
-            row = {column: cells[index] if index < len(cells) else "" for column, index in places.items()}
-            is_remark = bool(cells) and cells[0].startswith(("#", "```")) and not all(row[key] for key in REQUIRED)
-            is_remark |= bool(cells) and cells[0].startswith("# ")
-            if not any(row.values()) or is_remark or _match_headings(cells) == places:
-                continue
-            if any("\n" in cell for cell in row.values()):
-                raise ValueError(f"line {line} has a line break in a cell, or an unclosed quote. Remove it.")
-            if any(cells[width:]):
-                raise ValueError(
-                    f"line {line} has more cells than the header. Put quotes round text with {separator!r}."
-                )
-            rows[line] = row
+            yield line, [" ".join(cell.split()) if "\xa0" in cell else cell.strip() for cell in cells]
     except csv.Error:
         raise ValueError(f"line {top + end + 2} has an unclosed quote. Remove it.") from None
-    if not rows:
-        raise ValueError("it has no rows under its header. Add a row for each recording.")
-    return rows
+
+
+def _under_headings(cells: list[str], places: dict[str, int]) -> Row:
+    return {column: cells[index] if index < len(cells) else "" for column, index in places.items()}
+
+
+def _settle_surplus_cells(rows: dict[int, list[str]], width: int, separator: str, places: dict[str, int]) -> None:
+    """Refuse rows wider than the header, unless the surplus can only be further labels; those join the label's cell."""
+    label = places["label"]
+    parts_labels = separator in ";|"
+    usual = min((len(cells) for cells in rows.values() if len(cells) >= width), default=width)
+    joined = []
+    for line, cells in rows.items():
+        if len(cells) <= width:
+            continue
+        if parts_labels and label == width - 1 and any(cells[width:]):
+            cells[label:] = [";".join(cells[label:])]
+            joined.append(line)
+            continue
+        # A second label pushes the later cells along, which does not show at the end if the last one is empty.
+        without_surplus = _under_headings(cells[: label + 1] + cells[label + 1 + len(cells) - usual :], places)
+        is_pushed = parts_labels and len(cells) > usual and any(cells[label + 1 : label + 2])
+        if any(cells[width:]) or (is_pushed and all(without_surplus[column] for column in REQUIRED)):
+            between = "|" if separator == ";" else ";"
+            raise ValueError(
+                f"line {line} has more cells than the header. Put quotes round text with {separator!r}, "
+                f"and write several labels as af{between}rbbb."
+            )
+    if joined:
+        log.warning(
+            "%d line(s) of the label table, first line %d, go on after the label; the rest is read as further labels.",
+            *(len(joined), joined[0]),
+        )
 
 
 def _find_header(lines: list[str]) -> tuple[int, str, dict[str, int]]:
@@ -85,8 +125,13 @@ def _find_header(lines: list[str]) -> tuple[int, str, dict[str, int]]:
     raise ValueError(f"it has no column {' or '.join(absent)}. Start it with the header file,label,patient.{why}")
 
 
+@lru_cache(maxsize=1024)
+def _heading(cell: str) -> str:
+    return fold("".join(words(cell)))
+
+
 def _match_headings(cells: list[str]) -> dict[str, int]:
-    names = [fold("".join(words(cell))) for cell in cells]
+    names = [_heading(cell) for cell in cells]
     places = {}
     for column, spellings in HEADINGS.items():
         if found := [spelling for spelling in spellings.split() if spelling in names]:

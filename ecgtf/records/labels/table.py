@@ -4,6 +4,8 @@ import logging
 import math
 import re
 from collections import Counter, defaultdict
+from collections.abc import Iterable
+from functools import lru_cache
 from pathlib import Path
 
 import pandas as pd
@@ -13,18 +15,41 @@ from ecgtf.records.formats.numbers import decimal_mark, parse_number
 from ecgtf.records.formats.vocabulary import fold
 from ecgtf.records.labels.recording_folder import RecordingFolder
 from ecgtf.records.labels.rows import HEADINGS, REQUIRED, Row, read_rows
+from ecgtf.records.labels.several import SEPARATOR, spelling_key, split_cells
 
 NUMERIC = ("fs", "start_s", "end_s")
 COLUMNS = ("path", *HEADINGS)
+SPLITS = {
+    **dict.fromkeys(("train", "training"), "train"),
+    **dict.fromkeys(("val", "valid", "validation", "dev"), "val"),
+    **dict.fromkeys(("test", "testing"), "test"),
+}
+MAX_WARNINGS = 10
+_NOT_GIVEN = ("", "na", "n/a", "nan")
 
 log = logging.getLogger("ecgtf.records")
 
 
 def read_label_table(path: str | Path, folder: str | Path) -> pd.DataFrame:
-    """A row for each labelled recording or stretch, with the columns in COLUMNS.
+    """Read and check a table of recordings, labels and patients. docs/data.md describes its columns.
 
-    `path` is the existing file that `file` names below `folder`. `fs`, `start_s` and `end_s` are floats, the others
-    text; an optional value that is not given is missing.
+    Args:
+        path: The table, a CSV file with at least the columns `file`, `label` and `patient`.
+        folder: The folder that holds the recordings.
+
+    Returns:
+        A row for each labelled recording or stretch. `path` is the existing file that `file` names. `label` holds one
+            label or several, sorted and joined by ";". `split` is "train", "val" or "test". `fs` (Hz), `start_s` and
+            `end_s` are floats; `patient`, `unit` and `lead` are text. An optional value that is not given is missing.
+
+    Example:
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     Path(folder, "a.edf").touch()
+        ...     _ = Path(folder, "labels.csv").write_text("file,label,patient,set\\na,rbbb; af,007,Validation\\n")
+        ...     table = read_label_table(Path(folder, "labels.csv"), folder)
+        >>> table.loc[0, ["label", "patient", "split"]].tolist()
+        ['af;rbbb', '007', 'val']
     """
     path, recordings = Path(path).expanduser(), RecordingFolder(Path(folder).expanduser())
     if not path.is_file():
@@ -36,8 +61,9 @@ def read_label_table(path: str | Path, folder: str | Path) -> pd.DataFrame:
         decimal = decimal_mark(row.get(column, "") for row in rows.values() for column in NUMERIC)
         table = pd.DataFrame([_parse_row(row, line, decimal) for line, row in rows.items()], index=list(rows))
         table["path"] = _locate(table["file"], recordings)
-        for column in ("label", "patient"):
-            table[column] = _one_spelling(table[column], path)
+        table["label"] = _normalised_labels(table["label"], path)
+        table["patient"] = table["patient"].map(_usual_spellings(table["patient"], "patient", path))
+        table["split"] = _one_split_a_file(table)
         table = table[list(COLUMNS)]
         if repeated := int(table.duplicated([column for column in COLUMNS if column != "file"]).sum()):
             log.warning("%s: %d repeated row(s) were dropped.", path.name, repeated)
@@ -55,18 +81,34 @@ def _parse_row(row: Row, line: int, decimal: str) -> dict[str, str | float | Non
     fs, start, end = (_parse_cell(row.get(column, ""), column, line, decimal) for column in NUMERIC)
     if fs <= 0 or start < 0 or end <= (0 if math.isnan(start) else start):
         raise ValueError(f"line {line} needs fs above 0, start_s from 0, and end_s after start_s.")
-    unit, lead = (
-        None if fold(text := row.get(key, "")) in ("", "na", "n/a", "nan") else text for key in ("unit", "lead")
-    )
-    try:
-        Request(row["file"], unit=unit)
-    except ValueError:
-        raise ValueError(f"line {line} has the unit {unit!r}. Write V, mV, uV or counts.") from None
+    unit, lead, split = (_given(row.get(column, "")) for column in ("unit", "lead", "split"))
+    if unit and not _is_unit(unit):
+        raise ValueError(f"line {line} has the unit {unit!r}. Write V, mV, uV or counts.")
+    if split and (split := SPLITS.get(spelling_key(split))) is None:
+        raise ValueError(
+            f"line {line} has the split {row['split']!r}. Write train, val or test. If that column is not a split, "
+            f"give it another heading than {', '.join(HEADINGS['split'].split())}."
+        )
     lead = lead and re.sub(r"^(\d+)[.,]0$", r"\1", lead)  # pandas writes a column of numbers with gaps as floats
-    return {**row, "fs": fs, "unit": unit, "lead": lead, "start_s": start, "end_s": end}
+    return {**row, "fs": fs, "unit": unit, "lead": lead, "start_s": start, "end_s": end, "split": split}
+
+
+def _given(cell: str) -> str | None:
+    return None if cell.lower() in _NOT_GIVEN else cell
+
+
+@lru_cache(maxsize=64)
+def _is_unit(unit: str) -> bool:
+    try:
+        Request("", unit=unit)
+    except ValueError:
+        return False
+    return True
 
 
 def _parse_cell(cell: str, column: str, line: int, decimal: str) -> float:
+    if not cell:
+        return math.nan
     text = re.sub(r"(?i)\s*hz$" if column == "fs" else r"(?i)(?<=\d)\s*(?:s|sec|seconds)$", "", cell)
     value = parse_number(text, decimal) if text else math.nan
     if value is None:
@@ -82,7 +124,8 @@ def _parse_cell(cell: str, column: str, line: int, decimal: str) -> float:
 
 
 def _locate(files: pd.Series, recordings: RecordingFolder) -> list[str]:
-    found = {line: recordings.find(file) for line, file in files.items()}
+    paths = {file: recordings.find(file) for file in dict.fromkeys(files.tolist())}
+    found = {line: paths[file] for line, file in files.items()}
     if absent := [line for line, path in found.items() if path is None]:
         listed = ", ".join(f"{files[line]!r} (line {line})" for line in absent[:3])
         raise FileNotFoundError(
@@ -92,39 +135,65 @@ def _locate(files: pd.Series, recordings: RecordingFolder) -> list[str]:
     return [str(path) for path in found.values()]
 
 
-def _one_spelling(values: pd.Series, path: Path) -> pd.Series:
-    """`P1` and `p1` must not be two patients, on two sides of a split."""
-    groups: dict[str, Counter[str]] = defaultdict(Counter)
-    for value in values:
-        groups[" ".join(fold(value).split()).rstrip(".")][value] += 1
-    usual: dict[str, str] = {}
-    for spellings in groups.values():
-        chosen = max(spellings, key=lambda text: (spellings[text], not text.endswith("."), text.isascii()))
+def _normalised_labels(cells: pd.Series, path: Path) -> pd.Series:
+    labels = split_cells(cells.tolist())
+    if empty := [line for line, cell in cells.items() if not labels[cell]]:
+        raise ValueError(f"line {empty[0]} has no label. Fill it in, with a label such as none if no other applies.")
+    usual = _usual_spellings((label for cell in cells.tolist() for label in labels[cell]), "label", path)
+    return cells.map({cell: SEPARATOR.join(sorted({usual[one] for one in parts})) for cell, parts in labels.items()})
+
+
+def _usual_spellings(values: Iterable[str], kind: str, path: Path) -> dict[str, str]:
+    """The spelling to use for each value: `P1` and `p1` must not be two patients, on two sides of a split."""
+    counts = Counter(values)
+    groups: dict[str, list[str]] = defaultdict(list)
+    for value in counts:
+        groups[spelling_key(value)].append(value)
+    usual, merged = {value: value for value in counts}, []
+    for spellings in (spellings for spellings in groups.values() if len(spellings) > 1):
+        chosen = max(spellings, key=lambda text: (counts[text], not text.endswith("."), text.isascii()))
         # Single letters that differ in case are different beat classes: A and a, F and f.
-        if len(spellings) > 1 and not (values.name == "label" and len(chosen) == 1):
-            log.warning("%s: the %ss %s are all read as %r.", path.name, values.name, list(spellings), chosen)
+        if not (kind == "label" and len(chosen) == 1):
+            merged.append((spellings, chosen))
             usual |= dict.fromkeys(spellings, chosen)
-    numbers = [value.lstrip("0") for value in set(values) if value.isdecimal()]
-    if twice := [number for number, count in Counter(numbers).items() if count > 1]:
+    for spellings, chosen in merged[:MAX_WARNINGS]:
+        log.warning("%s: the %ss %s are all read as %r.", path.name, kind, spellings, chosen)
+    if merged[MAX_WARNINGS:]:
+        log.warning("%s: the spellings of %d more %ss were merged.", path.name, len(merged) - MAX_WARNINGS, kind)
+    numbers = Counter(value.lstrip("0") for value in counts if value.isdecimal())
+    if twice := [number for number, count in numbers.items() if count > 1]:
         log.warning(
-            "%s: %s %s is written with and without leading zeros; they are kept apart.",
-            path.name,
-            values.name,
-            twice[0],
+            "%s: %s %s is written with and without leading zeros; they are kept apart.", path.name, kind, twice[0]
         )
-    return values.map(lambda value: usual.get(value, value))
+    return usual
+
+
+def _one_split_a_file(table: pd.DataFrame) -> list[str | None]:
+    """A split that one of a file's rows gives holds for all of them."""
+    given: dict[str, tuple[str, int]] = {}
+    for row in table.dropna(subset="split").itertuples():
+        split, line = given.setdefault(row.path, (row.split, row.Index))
+        if split != row.split:
+            raise ValueError(
+                f"lines {line} and {row.Index} give {row.file!r} two splits, {split} and {row.split}. Keep one."
+            )
+    return [given[path][0] if path in given else None for path in table["path"].tolist()]
 
 
 def _check_conflicts(table: pd.DataFrame) -> None:
     shared = table[table.duplicated("path", keep=False)].fillna({"start_s": 0.0, "end_s": math.inf})
-    for _, rows in shared.sort_values("start_s").groupby("path"):
-        ends: dict[str, tuple[float, int]] = {}
-        for row in rows.itertuples():
-            if row.patient != rows["patient"].iloc[0]:
-                raise ValueError(f"lines {rows.index[0]} and {row.Index} give {row.file!r} two patients. Correct one.")
-            if clash := [line for label, (end, line) in ends.items() if label != row.label and end > row.start_s]:
-                raise ValueError(
-                    f"lines {clash[0]} and {row.Index} give one stretch of {row.file!r} two labels. "
-                    "Keep one, or part them with start_s and end_s."
-                )
-            ends[row.label] = max(ends.get(row.label, (0.0, 0)), (row.end_s, row.Index))
+    patients: dict[str, tuple[str, int]] = {}
+    latest: dict[str, tuple[float, str, int]] = {}  # of each file, the stretch that ends last so far
+    for row in shared.sort_values("start_s", kind="stable").itertuples():
+        patient, line = patients.setdefault(row.path, (row.patient, row.Index))
+        if row.patient != patient:
+            raise ValueError(f"lines {line} and {row.Index} give {row.file!r} two patients. Correct one.")
+        end, label, line = latest.get(row.path, (0.0, "", 0))
+        if label != row.label and end > row.start_s:
+            both = SEPARATOR.join(sorted({*label.split(SEPARATOR), *row.label.split(SEPARATOR)}))
+            raise ValueError(
+                f"lines {line} and {row.Index} give one stretch of {row.file!r} two labels. If both hold, write them "
+                f"in one row as {both!r}. Otherwise keep one, or part them with start_s and end_s."
+            )
+        if row.end_s > end:
+            latest[row.path] = row.end_s, row.label, row.Index

@@ -1,0 +1,1 @@
+"""PhysioNet's databases, a file each, with their records, patients, labels and quirks."""
