@@ -22,7 +22,7 @@ from ecgtf.filters import DENOISERS, denoise, quality
 from ecgtf.filters.linear import MAINS_HZ
 from ecgtf.filters.noise import NOISE_KINDS, NoiseMixer
 from ecgtf.filters.wavelets.thresholds import FUNCTIONS, RULES
-from ecgtf.records.databases.catalogue import DATABASES
+from ecgtf.records.databases.physionet.mitdb import Mitdb
 from ecgtf.records.formats.wfdb_io import read_annotations, read_wfdb
 
 FS = 360
@@ -74,7 +74,7 @@ def clean_with(method: str, x: np.ndarray, mains_hz: float | None = None) -> np.
 def excerpts(args: argparse.Namespace) -> Iterator[tuple[str, int, np.ndarray]]:
     """Yield each record's name, and the start and samples of a seeded excerpt of its high-passed lead."""
     highpass = signal.butter(4, 0.67, "highpass", fs=FS, output="sos")
-    for name in DATABASES["mitdb"].records:
+    for name in Mitdb.records:
         if args.records == "all" or (int(name) in TUNING) == (args.records == "tuning"):
             lead = signal.sosfiltfilt(highpass, read_wfdb(data_dir() / "mitdb" / name).lead())
             length = min(round(args.seconds * FS), len(lead))

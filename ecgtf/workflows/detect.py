@@ -16,8 +16,9 @@ from ecgtf.beats.summary import BeatSummary, score_figures, summarise
 from ecgtf.files import atomic_path, data_dir, write_csv
 from ecgtf.records import Record, read_record
 from ecgtf.records.annotations import Annotations
-from ecgtf.records.databases.catalogue import DATABASES, present_records
+from ecgtf.records.databases import find_database, present_records
 from ecgtf.records.formats.wfdb_io import read_annotations, record_stem, write_annotations
+from ecgtf.registry import DATABASES
 from ecgtf.workflows.options import add_record_options, read_lead
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
@@ -57,7 +58,8 @@ def run(args: argparse.Namespace) -> int:
         folder, names = data_dir() / args.source, present_records(args.source, data_dir())
         if not names:
             raise FileNotFoundError(f"{folder} holds no records. Run `ecgtf download {args.source}`.")
-        print(f"{args.source}: {len(names)} of {DATABASES[args.source].size} records are present.")
+        size = find_database(args.source).size
+        print(f"{args.source}: {len(names)}{f' of {size}' if size else ''} records are present.")
         _run_database(folder, names, args)
     elif path.is_dir():
         names = sorted(header.stem for header in path.glob("*.hea"))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ecgtf.records import simulator
-from ecgtf.records.databases import catalogue
+from ecgtf.records.databases import catalogue, find_database
 from ecgtf.records.databases.mendeley import read_fragment
 from ecgtf.records.formats.wfdb_io import read_annotations, read_wfdb
 
@@ -24,15 +24,15 @@ def test_records_of_one_person_share_a_patient(first, second):
 
 @pytest.mark.parametrize("name", ["mitdb", "cudb", "vfdb", "svdb", "aftdb", "nstdb", "ludb"])
 def test_the_catalogue_lists_what_the_publisher_does(data_root, name):
-    assert set(catalogue.DATABASES[name].records) == set((data_root / name / "RECORDS").read_text().split())
+    assert set(find_database(name).records) == set((data_root / name / "RECORDS").read_text().split())
 
 
 def test_quirks_of_real_records(data_root):
     assert read_wfdb(data_root / "mitdb/114").lead_index() == 1
     assert read_wfdb(data_root / "mitdb/102").lead_index() == 0
-    cudb = [read_wfdb(data_root / "cudb" / name) for name in catalogue.DATABASES["cudb"].records]
+    cudb = [read_wfdb(data_root / "cudb" / name) for name in find_database("cudb").records]
     assert sum(np.isnan(record.signal).sum() for record in cudb) == 35_662
-    beats = [read_annotations(data_root / "mitdb" / name).beats()[0] for name in catalogue.DATABASES["mitdb"].records]
+    beats = [read_annotations(data_root / "mitdb" / name).beats()[0] for name in find_database("mitdb").records]
     assert sum(map(len, beats)) == 109_494
     assert abs(np.median(read_fragment(data_root / "mendeley/MLII/1 NSR/100m (0).mat").signal)) < 0.5
 

@@ -1,5 +1,6 @@
 import errno
 import hashlib
+import inspect
 import io
 import os
 import subprocess
@@ -13,13 +14,28 @@ import numpy as np
 import pytest
 
 from ecgtf.cli import main
-from ecgtf.records.databases import catalogue, mendeley, mendeley_archive, transfer
-from ecgtf.records.databases.download import LOCK, STAGING, ensure_database
+from ecgtf.records.databases import (
+    ensure_database,
+    find_database,
+    mendeley,
+    mendeley_archive,
+    present_records,
+    transfer,
+)
+from ecgtf.records.databases.physionet.base import AnnotatedDatabase
+from ecgtf.records.databases.staging import LOCK, STAGING
+from ecgtf.registry import DATABASES
 
-TINY = catalogue.Database("tiny", "1.0.0", "Nobody", ("a", "sub/b"), (".hea", ".dat"))
 SIZES = {"a.hea": 40, "a.dat": 400_000, "sub/b.hea": 40, "sub/b.dat": 900}
 FILES = {name: np.random.default_rng(seed).bytes(size) for seed, (name, size) in enumerate(SIZES.items())}
 FRAGMENTS = {f"MLII/1 NSR/100m ({index}).mat": bytes([index]) * 99 for index in range(3)}
+
+
+class Tiny(AnnotatedDatabase):
+    records = ("a", "sub/b")
+
+    def suffixes(self, record):
+        return ".hea", ".dat"
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -58,7 +74,7 @@ def server(monkeypatch):
         monkeypatch.setenv("ECGTF_PHYSIONET_URL", f"{url}/host, {url}/mirror/")
         monkeypatch.setenv("ECGTF_MENDELEY_URL", f"{url}/zip")
         monkeypatch.setenv("no_proxy", "127.0.0.1")
-        monkeypatch.setitem(catalogue.DATABASES, "tiny", TINY)
+        monkeypatch.setitem(DATABASES, "tiny", Tiny)
         monkeypatch.setattr(transfer, "RETRY_DELAYS_S", (0, 0))
         monkeypatch.setattr(mendeley, "FRAGMENTS", len(FRAGMENTS))
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
@@ -189,9 +205,10 @@ def test_a_disk_that_refuses_is_named_and_the_download_resumes(server, tmp_path,
 def test_a_waiting_process_takes_over_from_a_killed_one(server, tmp_path):
     fail(server, "a.dat", ["stall"])
     script = (
-        "import sys; from ecgtf.records.databases.catalogue import *;"
-        "from ecgtf.records.databases.download import ensure_database;"
-        f"DATABASES['tiny'] = {TINY!r}; ensure_database('tiny', sys.argv[1])"
+        "import sys, ecgtf; from ecgtf.records.databases import ensure_database\n"
+        "from ecgtf.records.databases.physionet.base import AnnotatedDatabase\n"
+        f"@ecgtf.register('database', 'tiny')\n{inspect.getsource(Tiny)}\n"
+        "ensure_database('tiny', sys.argv[1])"
     )
     part, pause = tmp_path / "tiny" / STAGING / "a.dat.part", threading.Event()
     with subprocess.Popen([sys.executable, "-c", script, tmp_path]) as first, ThreadPoolExecutor(2) as pool:
@@ -232,7 +249,7 @@ def test_mendeley_downloaded_by_hand(server, tmp_path, place):
     (tmp_path / place).write_bytes(zipped({"inner.zip": zipped(FRAGMENTS)}))
     option = ["--archive", str(tmp_path / place)] if place == "elsewhere.zip" else ["mendeley"]
     assert main(["download", *option, "--root", str(tmp_path)]) == 0
-    assert len(catalogue.present_records("mendeley", tmp_path)) == 3
+    assert len(present_records("mendeley", tmp_path)) == 3
     assert (tmp_path / place).exists() and not server.requests
 
 
@@ -268,6 +285,5 @@ def test_the_catalogue_asks_only_for_files_that_the_publisher_lists(data_root):
     if not listings:
         pytest.skip("needs the publisher's SHA256SUMS.txt in a database's folder")
     for listing in listings:
-        database = catalogue.DATABASES[listing.parent.name]
-        wanted = {file for record in database.records for file in database.files(record)}
-        assert wanted <= set(listing.read_text().split())
+        listed = set(listing.read_text().split())
+        assert set(find_database(listing.parent.name).wanted_files(listed)) <= listed

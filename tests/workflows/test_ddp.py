@@ -15,7 +15,7 @@ from ecgtf.cli import main
 from ecgtf.datasets.loading import Balance, BalancedSampler
 from ecgtf.files import read_csv
 from ecgtf.records import simulator
-from ecgtf.records.databases import catalogue
+from ecgtf.records.databases.physionet.mitdb import Mitdb
 
 pytestmark = pytest.mark.usefixtures("without_reports")
 
@@ -62,7 +62,7 @@ def served(tmp_path, monkeypatch):
     records = simulator.write_database(folder, 4, 70, 250)
     sums = [f"{sha256(path.read_bytes()).hexdigest()} {path.name}\n" for path in folder.iterdir()]
     (folder / "SHA256SUMS.txt").write_text("".join(sums))
-    monkeypatch.setitem(catalogue.DATABASES, "mitdb", catalogue.Database("mitdb", "1.0.0", "", tuple(records)))
+    monkeypatch.setattr(Mitdb, "records", tuple(records))
 
     class Handler(SimpleHTTPRequestHandler):
         def log_request(self, *_):

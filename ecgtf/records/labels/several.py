@@ -56,7 +56,7 @@ def _split(cell: str) -> list[str]:
         return [cell]
     # A remark in brackets belongs to its label: "AF (fast; irregular)".
     items = [_IN_BRACKETS.sub(lambda remark: re.sub("[;|]", ",", remark[0]), item) for item in _list_items(cell)]
-    return [label.strip() for item in items for label in re.split("[;|；]", item) if label.strip()]  # noqa: RUF001
+    return [label.strip() for item in items for label in re.split("[;|；]", item) if label.strip()]
 
 
 def _list_items(cell: str) -> list[str]:
