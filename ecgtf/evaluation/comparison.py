@@ -9,11 +9,11 @@ from typing import Any
 import pandas as pd
 
 from ecgtf.evaluation.bootstrap import paired_intervals
+from ecgtf.evaluation.phrases import count
 from ecgtf.evaluation.tally import HEADLINE_TITLES, headline_figures, require_columns, tally_by
 from ecgtf.files import read_csv
-from ecgtf.reports.wording import count
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _WINDOW = ["database", "record", "start_s"]
 _PAIRED_COLUMNS = ["difference", "difference_low", "difference_high"]
 
@@ -40,7 +40,7 @@ def read_run(folder: str | Path) -> Run:
         metrics, predictions = json.loads(metrics_path.read_text(encoding="utf-8")), read_csv(predictions_path)
     except ValueError as error:
         raise ValueError(f"The results in {folder} cannot be read ({error}). Copy or run it again.") from error
-    if isinstance(metrics, dict) and metrics.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
+    if isinstance(metrics, dict) and metrics.get("format_version", 1) not in (1, FORMAT_VERSION):
         raise ValueError(f"{metrics_path} has format {metrics['format_version']}, not {FORMAT_VERSION}. Upgrade ecgtf.")
     if not isinstance(metrics, dict) or {*HEADLINE_TITLES, "intervals", "per_class", "test_windows"} - set(metrics):
         raise ValueError(f"{metrics_path} does not hold an ecgtf run's metrics. Give the folder of a finished run.")

@@ -8,9 +8,13 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy import sparse
 
 Floats = NDArray[np.float64]
 Codes = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+LABEL_SEPARATOR = ";"
 
 HEADLINE_TITLES = {
     "macro_f1": "Macro-F1",
@@ -21,20 +25,29 @@ HEADLINE_TITLES = {
     "kappa": "Cohen's kappa",
     "mean_one_vs_rest_accuracy": "Mean one-vs-rest accuracy",
 }
+"""The figures that every single-label run has, with their titles."""
+FIGURE_TITLES = HEADLINE_TITLES | {
+    "macro_auc": "Macro AUC",
+    "micro_f1": "Micro-F1",
+    "challenge_score": "Challenge score",
+}
+"""Every figure that a run of either kind can have, with its title."""
+MULTILABEL_FIGURES = ("macro_auc", "macro_f1", "micro_f1", "accuracy")
+"""The figures that every multi-label run has."""
 
 
-def require_columns(table: pd.DataFrame, columns: Sequence[str], name: str) -> None:
-    """Refuse a table in which one of `columns` is absent or has an empty cell."""
+def require_columns(table: pd.DataFrame, columns: Sequence[str], name: str, may_be_empty: Sequence[str] = ()) -> None:
+    """Refuse a table in which one of `columns` is absent, or has an empty cell and is not in `may_be_empty`."""
     absent = [column for column in columns if column not in table]
     if absent:
         raise ValueError(f"{name} lacks the column(s) {', '.join(absent)}; it needs {', '.join(columns)}")
     for column in columns:
-        if table[column].isna().any():
+        if column not in may_be_empty and table[column].isna().any():
             raise ValueError(f"{name} has empty cells in the column {column}; give every row a value")
 
 
 def class_codes(names: pd.Series, classes: Sequence[str]) -> Codes:
-    """Each name's position in `classes`."""
+    """Each name's position in `classes`, (rows,)."""
     if len(set(classes)) != len(classes):
         raise ValueError(f"the classes {list(classes)} repeat a name; list each once")
     codes = pd.Index(classes).get_indexer(pd.Index(names.astype(str)))
@@ -44,29 +57,71 @@ def class_codes(names: pd.Series, classes: Sequence[str]) -> Codes:
     return codes.astype(np.int64)
 
 
-def tally_by(predictions: pd.DataFrame, column: str, classes: Sequence[str]) -> tuple[list[str], Floats]:
-    """The sorted values of `column`, and their tallies (values, 3, classes): hits, true windows, predicted windows."""
-    require_columns(predictions, [column, "label", "predicted"], "the predictions table")
+def split_labels(cell: object) -> list[str]:
+    """The class names in a multi-label cell. An empty cell, which pandas reads as NaN, has none.
+
+    >>> split_labels("af;rbbb"), split_labels(float("nan"))
+    (['af', 'rbbb'], [])
+    """
+    return [] if pd.isna(cell) else [name for name in str(cell).split(LABEL_SEPARATOR) if name]
+
+
+def label_matrix(cells: pd.Series, classes: Sequence[str], multilabel: bool = False) -> Flags:
+    """Which classes each cell names, (rows, classes). With `multilabel`, a cell joins any number of them by ";"."""
+    if not multilabel:
+        return class_codes(cells, classes)[:, None] == np.arange(len(classes))
+    if joined := [name for name in classes if LABEL_SEPARATOR in name]:
+        raise ValueError(f"the class {joined[0]!r} holds {LABEL_SEPARATOR!r}, which separates labels; rename it")
+    combination, distinct = pd.factorize(cells, use_na_sentinel=False)
+    names = pd.Series([split_labels(cell) for cell in distinct], name=cells.name, dtype=object).explode().dropna()
+    matrix = np.zeros((len(distinct), len(classes)), bool)
+    matrix[names.index, class_codes(names, classes)] = True
+    return matrix[combination]
+
+
+def truth_and_guess(predictions: pd.DataFrame, classes: Sequence[str], multilabel: bool = False) -> tuple[Flags, Flags]:
+    """The columns `label` and `predicted` as matrices (rows, classes)."""
+    columns = ["label", "predicted"]
+    require_columns(predictions, columns, "the predictions table", may_be_empty=columns if multilabel else ())
     if predictions.empty:
         raise ValueError("the predictions table has no rows; the test split needs at least one window")
-    truth, guess = class_codes(predictions["label"], classes), class_codes(predictions["predicted"], classes)
+    truth, guess = (label_matrix(predictions[column], classes, multilabel) for column in columns)
+    return truth, guess
+
+
+def group_codes(predictions: pd.DataFrame, column: str) -> tuple[list[str], Codes]:
+    """The sorted values of `column`, and each row's position among them."""
+    require_columns(predictions, [column], "the predictions table")
     group, names = pd.factorize(predictions[column].astype(str), sort=True)
-    shape = (len(names), len(classes))
-    true_cell, predicted_cell = (np.ravel_multi_index((group, codes), shape) for codes in (truth, guess))
-    cells = (true_cell[truth == guess], true_cell, predicted_cell)
-    tallies = np.stack([np.bincount(cell, minlength=np.prod(shape)).reshape(shape) for cell in cells], 1, dtype=float)
-    return names.tolist(), tallies
+    return names.tolist(), group.astype(np.int64)
 
 
-def class_figures(tally: Floats) -> dict[str, Floats]:
-    """(..., 3, classes) -> (..., classes) a figure; NaN where its denominator is zero."""
+def count_hits(truth: Flags, guess: Flags, group: Codes) -> Floats:
+    """Tallies (groups, 3, classes), from two matrices (rows, classes) and each row's group (rows,)."""
+    members = sparse.csr_array((np.ones(len(group)), (group, np.arange(len(group)))))
+    return np.stack([members @ flags for flags in (truth & guess, truth, guess)], 1)
+
+
+def tally_by(
+    predictions: pd.DataFrame, column: str, classes: Sequence[str], multilabel: bool = False
+) -> tuple[list[str], Floats]:
+    """The sorted values of `column`, and their tallies (values, 3, classes): hits, true windows, predicted windows."""
+    names, group = group_codes(predictions, column)
+    return names, count_hits(*truth_and_guess(predictions, classes, multilabel), group)
+
+
+def class_figures(tally: Floats, windows: Floats | None = None) -> dict[str, Floats]:
+    """(..., 3, classes) -> (..., classes) a figure; NaN where its denominator is zero.
+
+    `windows` (...) counts the windows tallied. It is needed when a window may have several labels, or none.
+    """
     hits, support, predicted = np.moveaxis(tally, -2, 0)
-    negatives = support.sum(-1, keepdims=True) - support
+    negatives = (support.sum(-1) if windows is None else windows)[..., None] - support
     return {
-        "sensitivity": _ratio(hits, support),
-        "specificity": _ratio(negatives - (predicted - hits), negatives),
-        "precision": _ratio(hits, predicted),
-        "f1": _ratio(2 * hits, support + predicted),
+        "sensitivity": ratio(hits, support),
+        "specificity": ratio(negatives - (predicted - hits), negatives),
+        "precision": ratio(hits, predicted),
+        "f1": ratio(2 * hits, support + predicted),
     }
 
 
@@ -82,17 +137,30 @@ def headline_figures(tally: Floats) -> dict[str, Floats]:
     by_chance = (support * predicted).sum(-1)
     above_chance = correct * total - by_chance
     spread = (total**2 - (support**2).sum(-1)) * (total**2 - (predicted**2).sum(-1))
-    one_vs_rest = 1 - _ratio(support + predicted - 2 * hits, total[..., None])
+    one_vs_rest = 1 - ratio(support + predicted - 2 * hits, total[..., None])
     with np.errstate(divide="ignore"):
         log_sensitivity = np.log(per_class["sensitivity"])
     return {
-        "macro_f1": _mean_defined(per_class["f1"]),
-        "accuracy": _ratio(correct, total),
-        "balanced_accuracy": _mean_defined(per_class["sensitivity"]),
-        "g_mean": np.exp(_mean_defined(log_sensitivity)),
-        "mcc": _ratio(above_chance, np.sqrt(spread)),
-        "kappa": _ratio(above_chance, total**2 - by_chance),
-        "mean_one_vs_rest_accuracy": _mean_defined(np.where(support + predicted > 0, one_vs_rest, np.nan)),
+        "macro_f1": mean_defined(per_class["f1"]),
+        "accuracy": ratio(correct, total),
+        "balanced_accuracy": mean_defined(per_class["sensitivity"]),
+        "g_mean": np.exp(mean_defined(log_sensitivity)),
+        "mcc": ratio(above_chance, np.sqrt(spread)),
+        "kappa": ratio(above_chance, total**2 - by_chance),
+        "mean_one_vs_rest_accuracy": mean_defined(np.where(support + predicted > 0, one_vs_rest, np.nan)),
+    }
+
+
+def multilabel_figures(tally: Floats, exact: Floats, windows: Floats) -> dict[str, Floats]:
+    """Macro-F1, micro-F1 and exact-match accuracy (...), from tallies (..., 3, classes) and counts of windows (...).
+
+    Macro-F1 averages over the classes that have positives. Micro-F1 counts every class's false alarms.
+    """
+    hits, support, predicted = np.moveaxis(tally, -2, 0)
+    return {
+        "macro_f1": mean_defined(np.where(support > 0, ratio(2 * hits, support + predicted), np.nan)),
+        "micro_f1": ratio(2 * hits.sum(-1), (support + predicted).sum(-1)),
+        "accuracy": ratio(exact, windows),
     }
 
 
@@ -101,9 +169,11 @@ def plain(value: float | Floats) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
-def _ratio(top: Floats, bottom: Floats) -> Floats:
+def ratio(top: Floats, bottom: Floats) -> Floats:
+    """`top / bottom`, and NaN where `bottom` is zero."""
     return top / np.where(bottom > 0, bottom, np.nan)
 
 
-def _mean_defined(values: Floats) -> Floats:
-    return _ratio(np.nansum(values, -1), (~np.isnan(values)).sum(-1))
+def mean_defined(values: Floats) -> Floats:
+    """The mean over the last axis of the values that are not NaN; NaN if there are none."""
+    return ratio(np.nansum(values, -1), (~np.isnan(values)).sum(-1))

@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ecgtf.evaluation.audit import FEW_PATIENTS
-from ecgtf.evaluation.tally import HEADLINE_TITLES
+from ecgtf.evaluation.tally import FIGURE_TITLES
 from ecgtf.reports import wording
 
 _CLASS_COLUMNS = {"sensitivity": "Sens.", "specificity": "Spec.", "precision": "Prec.", "f1": "F1"}
@@ -28,9 +28,14 @@ def print_metrics(metrics: dict[str, Any]) -> None:
     console.print(Text(f"{wording.scope(metrics)}; intervals resample patients."))
     console.print(_headline_table(metrics))
     console.print(_class_table(metrics))
+    if calibration := metrics.get("calibration"):
+        console.print(Text(f"Expected calibration error: {wording.figure(calibration['ece'])}"))
+    if (baseline := (metrics.get("audit") or {}).get("spectrum_baseline")) and baseline["test_windows"]:
+        title, score = FIGURE_TITLES[baseline["figure"]], wording.figure(baseline[baseline["figure"]])
+        console.print(Text(f"{title} of an SVM on the mean spectrum alone: {score}"))
     if detection := metrics.get("detection"):
         console.print(Text(wording.detection_summary(detection)))
-    _print_remarks(metrics.get("notes") or [], (metrics.get("audit") or {}).get("warnings", []))
+    _print_remarks(wording.notes(metrics), (metrics.get("audit") or {}).get("warnings", []))
 
 
 def print_comparison(table: pd.DataFrame, notes: Iterable[str]) -> None:
@@ -45,7 +50,7 @@ def print_comparison(table: pd.DataFrame, notes: Iterable[str]) -> None:
                 facts += [wording.count(row["windows"], "window"), wording.count(row["patients"], "patient")]
                 console.print(Text.assemble((f"{number}: {row['run']}", "bold"), f" ({', '.join(facts)})"))
             console.print()
-        console.print(Text(HEADLINE_TITLES[str(figure)], style="bold"))
+        console.print(Text(FIGURE_TITLES[str(figure)], style="bold"))
         console.print(_text_table(headers, [_comparison_row(number, row) for number, row in runs]))
     _print_remarks(notes, [])
 
@@ -82,19 +87,20 @@ def _text_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
 def _headline_table(metrics: dict[str, Any]) -> Table:
     rows = [
         (title, wording.figure(metrics[key]), wording.interval(metrics["intervals"][key]))
-        for key, title in HEADLINE_TITLES.items()
+        for key, title in wording.headline_titles(metrics).items()
     ]
     return _text_table(["Figure", "Value", "95% interval"], rows)
 
 
 def _class_table(metrics: dict[str, Any]) -> Table:
+    columns = ({"roc_auc": "AUC"} if metrics.get("multilabel") else {}) | _CLASS_COLUMNS
     rows = [
         (
             name,
             f"{scores['support']:,}",
-            *(wording.figure(scores[key]) for key in _CLASS_COLUMNS),
+            *(wording.figure(scores[key]) for key in columns),
             wording.interval(metrics["intervals"]["per_class_f1"][name]),
         )
         for name, scores in metrics["per_class"].items()
     ]
-    return _text_table(["Class", "Windows", *_CLASS_COLUMNS.values(), "F1 interval"], rows)
+    return _text_table(["Class", f"{wording.unit(metrics).capitalize()}s", *columns.values(), "F1 interval"], rows)

@@ -125,3 +125,23 @@ def test_pairing_finds_a_gain_that_separate_intervals_hide(make_predictions):
     assert intervals(strong, CLASSES)["macro_f1"][0] < intervals(weak, CLASSES)["macro_f1"][1]
     assert paired_intervals(weak, strong)["macro_f1"][0] > 0
     assert paired_intervals(weak, weak)["macro_f1"] == [0, 0]
+
+
+def test_macro_auc_and_the_challenge_score_match_scikit_learn(make_predictions):
+    classes = ["af", "noisy", "normal", "other"]
+    rows = make_predictions(classes)
+    result = summarise(rows, classes)
+    expected = {
+        "macro_auc": sk.roc_auc_score(rows.label, rows[[f"p_{name}" for name in classes]], multi_class="ovr"),
+        "challenge_score": sk.f1_score(rows.label, rows.predicted, labels=["normal", "af", "other"], average="macro"),
+    }
+    for name, value in expected.items():
+        assert result[name] == pytest.approx(value, abs=1e-12)
+        assert result["intervals"][name][0] < value < result["intervals"][name][1]
+    assert "challenge_score" not in summarise(rows, [*classes, "vf"])
+
+
+def test_no_mean_area_or_calibration_when_a_class_lacks_probabilities(make_predictions):
+    result = summarise(make_predictions().drop(columns="p_af"), CLASSES)
+    assert (result["macro_auc"], result["intervals"]["macro_auc"]) == (None, None)
+    assert "calibration" not in result
