@@ -1,6 +1,5 @@
 """Frequency and time axes, and the mean over frames."""
 
-import functools
 import math
 from fractions import Fraction
 
@@ -9,7 +8,7 @@ import torch
 from torch import Tensor
 
 from ecgtf.transforms.checks import one_of, positive, whole
-from ecgtf.transforms.constants import constant
+from ecgtf.transforms.constants import kept
 
 
 def frequency_grid(fmin: float, fmax: float, n: int, spacing: str = "log") -> np.ndarray:
@@ -46,13 +45,20 @@ def frame_shares(values: Tensor, width: Fraction, start: int, frames: int) -> tu
         return touched, values
     if width.denominator == 1 and start % width == n % width == 0:
         return touched, values.unflatten(-1, (-1, int(width))).mean(-1)
-    index, shares = _overlaps(n, width, start - touched.start * width, touched.stop - touched.start)
-    picked = values.gather(-1, constant(index, values).expand(*values.shape[:-1], -1))
-    weights = constant(shares, values)
+    layout = n, width, start - touched.start * width, touched.stop - touched.start
+    picked = values.gather(-1, kept(_overlapping_cells, values, *layout).expand(*values.shape[:-1], -1))
+    weights = kept(_overlap_shares, values, *layout)
     return touched, (picked.unflatten(-1, weights.shape) * weights).sum(-2)
 
 
-@functools.lru_cache(maxsize=16)
+def _overlapping_cells(n: int, width: Fraction, offset: Fraction, frames: int) -> np.ndarray:
+    return _overlaps(n, width, offset, frames)[0]
+
+
+def _overlap_shares(n: int, width: Fraction, offset: Fraction, frames: int) -> np.ndarray:
+    return _overlaps(n, width, offset, frames)[1]
+
+
 def _overlaps(n: int, width: Fraction, offset: Fraction, frames: int) -> tuple[np.ndarray, np.ndarray]:
     edges = (np.arange(frames + 1) * float(width) - float(offset)).clip(0, n)
     index = np.floor(edges[:-1]) + np.arange(min(math.ceil(width) + 1, n))[:, None]

@@ -8,6 +8,8 @@ from torch import Tensor, nn
 
 from ecgtf.transforms import checks
 from ecgtf.transforms.axes import frame_times
+from ecgtf.transforms.constants import pick_rows
+from ecgtf.transforms.devices import run_or_use_cpu
 from ecgtf.transforms.engine import execution as engine
 from ecgtf.transforms.kernels import Row
 
@@ -46,7 +48,8 @@ class Transform(nn.Module):
         self.require_memory(x, shape)
         checks.require_finite(x)
         with checks.full_precision(x):
-            result = work(checks.widened(x).reshape(-1, x.shape[-1])).reshape(shape)
+            result = run_or_use_cpu(type(self).__name__, work, checks.widened(x).reshape(-1, x.shape[-1]))
+        result = result.reshape(shape)
         return result if result.is_complex() else result.to(x.dtype)
 
     def require_memory(self, x: Tensor, shape: tuple[int, ...]) -> None:
@@ -93,9 +96,7 @@ class FilterBank(Transform):
     def _by_frequency(self, x: Tensor, work: Callable[[Tensor, tuple[Row, ...]], Tensor]) -> Tensor:
         order = np.argsort(self.hertz, kind="stable")
         result = work(x, tuple(self.rows[i] for i in order))
-        if (np.diff(order) == 1).all():
-            return result
-        return result[:, np.argsort(order).tolist()]
+        return pick_rows(result, tuple(np.argsort(order).tolist()))
 
     def filter(self, x: Tensor, rows: tuple[Row, ...]) -> Tensor:
         """Evaluate rows in ascending order of frequency."""

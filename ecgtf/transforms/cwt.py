@@ -1,10 +1,13 @@
 """The Morlet wavelet transform and the S-transform: superlets of order one, with a phase."""
 
+import math
+
 import numpy as np
 import torch
 from torch import Tensor
 
 from ecgtf.transforms import checks
+from ecgtf.transforms.constants import kept
 from ecgtf.transforms.engine import execution as engine
 from ecgtf.transforms.kernels import Row
 from ecgtf.transforms.superlet import Superlet
@@ -61,9 +64,16 @@ class Stockwell(CWT):
     def filter(self, x: Tensor, rows: tuple[Row, ...]) -> Tensor:
         result = super().filter(x, rows)
         if self.output == "complex":
-            samples = np.arange(x.shape[-1])
-            for index, row in enumerate(rows):
-                # In float64, as float32 cannot hold the phase of a long signal.
-                carrier = torch.from_numpy(np.exp(-2j * np.pi * row.centre * samples))
-                result[:, index] *= carrier.to(result.dtype).to(x.device)
+            # Float32 cannot hold the phase of a long signal, so each carrier is the product of two exact tables.
+            centres, n_samples = tuple(row.centre for row in rows), x.shape[-1]
+            stride = math.isqrt(n_samples)
+            coarse = torch.view_as_complex(kept(_carriers, x, centres, range(0, n_samples, stride)))
+            fine = torch.view_as_complex(kept(_carriers, x, centres, range(stride)))
+            for index in range(len(rows)):
+                result[:, index] *= (coarse[index, :, None] * fine[index]).flatten()[:n_samples]
         return result
+
+
+def _carriers(centres: tuple[float, ...], samples: range) -> np.ndarray:
+    angle = -2 * np.pi * np.outer(centres, samples)
+    return np.stack([np.cos(angle), np.sin(angle)], axis=-1)

@@ -5,7 +5,7 @@ import torch
 from torch import Tensor, nn
 
 from ecgtf.transforms import checks
-from ecgtf.transforms.constants import constant
+from ecgtf.transforms.constants import kept
 
 
 class Image(nn.Module):
@@ -53,9 +53,9 @@ class Image(nn.Module):
         checks.require_finite(power, "power")
         wide = checks.widened(power)
         level = self._level(self._relative(wide)).clamp(0, 1)
-        if self.colours is None:
+        if self.colormap is None:
             return level.unsqueeze(-3).to(power.dtype)
-        return _paint(level, self.colours).to(power.dtype)
+        return _paint(level, self.colormap).to(power.dtype)
 
     def _relative(self, power: Tensor) -> Tensor:
         if self.reference is not None:
@@ -85,9 +85,9 @@ def _colour_table(name: str) -> np.ndarray:
     return np.ascontiguousarray(colormaps[name](np.linspace(0, 1, 256))[:, :3].T)
 
 
-def _paint(level: Tensor, colours: np.ndarray) -> Tensor:
+def _paint(level: Tensor, colormap: str) -> Tensor:
     """Interpolate between colours, so that gradients reach the signal."""
-    table = constant(colours, level)
+    table = kept(_colour_table, level, colormap)
     position = level * (table.shape[1] - 1)
     below = position.detach().floor().clamp(max=table.shape[1] - 2)
     index, fraction = below.long().flatten(), position - below

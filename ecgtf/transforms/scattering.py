@@ -11,6 +11,7 @@ from torch import Tensor
 from ecgtf.transforms import checks
 from ecgtf.transforms.axes import frame_mean
 from ecgtf.transforms.base import Transform
+from ecgtf.transforms.constants import pick_rows
 from ecgtf.transforms.engine import execution as engine
 from ecgtf.transforms.kernels import Row
 from ecgtf.transforms.superlet import morlet
@@ -70,11 +71,11 @@ class Scattering(Transform):
         parts, computed = [frame_mean(envelopes, self.frames or n_samples)], [(f, 0.0) for f in carriers]
         for rate in self.rates:
             if wanted := [path for path in self.paths if path[1] == rate]:
-                chosen = envelopes[:, [carriers.index(f) for f, _ in wanted]]
+                chosen = pick_rows(envelopes, tuple(carriers.index(f) for f, _ in wanted))
                 second = self._moduli(chosen.flatten(0, 1), [rate], self.frames)
                 parts.append(second.reshape(-1, len(wanted), second.shape[-1]))
                 computed += wanted
-        return torch.cat(parts, 1)[:, [computed.index(path) for path in self.paths]]
+        return pick_rows(torch.cat(parts, 1), tuple(map(computed.index, self.paths)))
 
 
 class ScatteringImage(Scattering):

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from ecgtf.transforms import checks
+from ecgtf.transforms.devices import run_or_use_cpu
 
 
 class Decomposition(nn.Module):
@@ -41,5 +42,5 @@ class Decomposition(nn.Module):
         checks.require_memory(x, x.shape, "pass fewer or shorter windows", copies=12)
         checks.require_finite(x)
         with checks.full_precision(x):
-            result = work(checks.widened(x).reshape(-1, x.shape[-1]))
+            result = run_or_use_cpu(type(self).__name__, work, checks.widened(x).reshape(-1, x.shape[-1]))
         return result.reshape(*x.shape[:-1], *result.shape[1:]).to(x.dtype)

@@ -1,16 +1,13 @@
 """The orthonormal DCT-II and its inverse, from real FFTs alone so that both export to ONNX."""
 
-import functools
-
 import numpy as np
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ecgtf.transforms.constants import constant
+from ecgtf.transforms.constants import kept
 from ecgtf.transforms.engine.fourier import rfft
 
 
-@functools.lru_cache(maxsize=4)
 def _twiddles(n: int) -> np.ndarray:
     angle = np.pi * np.arange(n) / (2 * n)
     scale = np.sqrt(np.where(angle > 0, 2, 1) / n)
@@ -24,14 +21,14 @@ def _half_spectrum(x: Tensor) -> Tensor:
 
 def dct(x: Tensor) -> Tensor:
     """Return the DCT-II of (..., T). Bin k lies at k fs / (2 T) hertz."""
-    cos, sin = constant(_twiddles(x.shape[-1]), x)
+    cos, sin = kept(_twiddles, x, x.shape[-1])
     spectrum = _half_spectrum(x)
     return spectrum[..., 0] * cos + spectrum[..., 1] * sin
 
 
 def idct(d: Tensor) -> Tensor:
     """Return the signal whose DCT-II is d."""
-    cos, sin = constant(_twiddles(d.shape[-1]), d)
+    cos, sin = kept(_twiddles, d, d.shape[-1])
     return _half_spectrum(d * cos)[..., 0] + _half_spectrum(d * sin)[..., 1]
 
 

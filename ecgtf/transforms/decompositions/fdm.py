@@ -4,7 +4,7 @@ import numpy as np
 from torch import Tensor
 
 from ecgtf.transforms import checks
-from ecgtf.transforms.constants import constant
+from ecgtf.transforms.constants import kept
 from ecgtf.transforms.decompositions.base import Decomposition
 from ecgtf.transforms.decompositions.dct import dct, dct_frequencies, idct
 
@@ -38,6 +38,8 @@ class FDM(Decomposition):
         return idct(dct(x)[:, None] * self._bands(x))
 
     def _bands(self, x: Tensor) -> Tensor:
-        band = np.digitize(dct_frequencies(x.shape[-1], self.fs), self.edges)
-        masks = band == np.arange(1, len(self.edges))[:, None]
-        return constant(masks, x)
+        return kept(_band_masks, x, x.shape[-1], self.fs, self.edges)
+
+
+def _band_masks(n_samples: int, fs: float, edges: tuple[float, ...]) -> np.ndarray:
+    return np.digitize(dct_frequencies(n_samples, fs), edges) == np.arange(1, len(edges))[:, None]

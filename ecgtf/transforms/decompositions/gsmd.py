@@ -7,7 +7,7 @@ from torch import Tensor
 from torch.nn.functional import avg_pool1d, max_pool1d, pad
 
 from ecgtf.transforms import checks
-from ecgtf.transforms.constants import constant
+from ecgtf.transforms.constants import kept
 from ecgtf.transforms.decompositions.base import Decomposition
 from ecgtf.transforms.decompositions.dct import dct, dct_frequencies, idct
 
@@ -89,10 +89,11 @@ class GSMD(Decomposition):
             mean = (energy * rejected).sum(-1, keepdim=True) / count.clamp_min(1)
             noise = torch.where(count > 0, mean, noise)
             previous, rejected = rejected, level <= noise
-            if checks.holds_values(d) and torch.equal(previous, rejected):
+            # Further passes change nothing, but on a GPU they cost less than asking.
+            if d.is_cpu and checks.holds_values(d) and torch.equal(previous, rejected):
                 break
         mask = _close_gaps((~rejected).to(d.dtype), self.merge_gap)[:, 0]
-        return mask * constant(self._allowed(d.shape[-1]), d)
+        return mask * kept(_allowed, d, d.shape[-1], self.fs, self.baseline_hz, self.mains_hz)
 
     def _level(self, energy: Tensor) -> Tensor:
         """Return, for each bin, the noise variance below which the bin counts as signal."""
@@ -105,28 +106,33 @@ class GSMD(Decomposition):
 
     def _window(self, energy: Tensor, half_width: int) -> tuple[Tensor, Tensor]:
         width = 2 * half_width + 1
-        bins = np.arange(energy.shape[-1])
-        inside = 1 + np.minimum(bins, half_width) + np.minimum(bins[::-1], half_width)
-        quantile = chdtri(np.arange(1, width + 1), 1 - self.alpha)[inside - 1]
-        count, limit = constant(np.stack([inside, quantile]), energy)
+        count, limit = kept(_counts_and_quantiles, energy, energy.shape[-1], half_width, self.alpha)
         second, fourth = (
             avg_pool1d(pad(moment, (half_width, half_width)), width, 1) * width for moment in (energy, energy.square())
         )
         return second / limit, fourth * count > self.kurtosis * second.square()
 
-    def _allowed(self, n_samples: int) -> np.ndarray:
-        allowed = np.ones(n_samples, dtype=bool)
-        if self.fs is not None:
-            hertz = dct_frequencies(n_samples, self.fs)
-            allowed &= hertz >= (self.baseline_hz or 0)
-            if self.mains_hz:
-                harmonic = np.maximum(1, np.round(hertz / self.mains_hz)) * self.mains_hz
-                allowed &= np.abs(hertz - harmonic) > MAINS_HALF_WIDTH_HZ
-        return allowed
+
+def _counts_and_quantiles(n_bins: int, half_width: int, alpha: float) -> np.ndarray:
+    """Return (2, bins): how many bins each window holds, and the chi-squared quantile for that many."""
+    bins = np.arange(n_bins)
+    inside = 1 + np.minimum(bins, half_width) + np.minimum(bins[::-1], half_width)
+    return np.stack([inside, chdtri(np.arange(1, 2 * half_width + 2), 1 - alpha)[inside - 1]])
+
+
+def _allowed(n_bins: int, fs: float | None, baseline_hz: float | None, mains_hz: float | None) -> np.ndarray:
+    allowed = np.ones(n_bins, dtype=bool)
+    if fs is not None:
+        hertz = dct_frequencies(n_bins, fs)
+        allowed &= hertz >= (baseline_hz or 0)
+        if mains_hz:
+            harmonic = np.maximum(1, np.round(hertz / mains_hz)) * mains_hz
+            allowed &= np.abs(hertz - harmonic) > MAINS_HALF_WIDTH_HZ
+    return allowed
 
 
 def _median(values: Tensor) -> Tensor:
-    if torch.compiler.is_exporting() or values.is_cuda:
+    if torch.compiler.is_exporting() or not values.is_cpu:
         # ONNX has no median, and CUDA's is refused when determinism is asked for.
         middle = (values.shape[-1] - 1) // 2
         return values.sort(-1).values[..., middle : middle + 1]
