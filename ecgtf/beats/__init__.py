@@ -4,10 +4,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ecgtf.beats.checks import Indices
+from ecgtf.beats.checks import Indices, as_detections, as_lead, as_rate
 from ecgtf.beats.detectors import fractional, hilbert, hscw, pan_tompkins, pcwa, riesz, scattering
 from ecgtf.beats.detectors.default import offline as default
-from ecgtf.registry import DETECTORS
+from ecgtf.registry import DETECTORS, check_options
 
 DETECTORS.add_built_in(
     {
@@ -26,9 +26,27 @@ __all__ = ["DETECTORS", "detect_rpeaks"]
 
 
 def detect_rpeaks(x: ArrayLike, fs: float, method: str = "default", **options: Any) -> Indices:
-    """Return the sorted sample indices of the R peaks in one lead; empty if there are none.
+    """Find the R peaks in one lead.
 
-    `x` may be in any unit and of either polarity, and NaN marks missing samples. `fs` is in
-    hertz. `options` are the keyword arguments of `DETECTORS[method]`.
+    Args:
+        x: (samples,) in any unit and of either polarity. NaN marks missing samples.
+        fs: The sampling rate in hertz, at least 40.
+        method: A name in `DETECTORS`: built in, or added with `ecgtf.register`.
+        **options: That detector's own keyword arguments.
+
+    Returns:
+        (beats,) int64 sample indices inside the signal, in rising order; empty if there are no beats.
+
+    Example:
+        >>> from ecgtf.records.simulator import simulate
+        >>> x, true_peaks = simulate("normal", 10, 250, seed=0)
+        >>> len(detect_rpeaks(x, 250)) == len(true_peaks)
+        True
     """
-    return DETECTORS.find(method)(x, fs, **options)
+    detector = DETECTORS.find(method)
+    if options:
+        check_options(f"The detector {method!r}", detector, options, 2)
+    if DETECTORS.is_built_in(method):
+        return detector(x, fs, **options)
+    lead = as_lead(x).copy()  # a user's detector may work in place
+    return as_detections(detector(lead, as_rate(fs), **options), len(lead), method)

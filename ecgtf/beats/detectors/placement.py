@@ -1,9 +1,9 @@
 """Move a detection onto its R wave, upright or not."""
 
 import numpy as np
-from numba import njit
 
 from ecgtf.beats.checks import Indices, Signal
+from ecgtf.beats.compiled import compiled
 
 REACH_S = 0.08
 SMOOTHING_S = 0.008
@@ -13,7 +13,7 @@ POLARITY_WEIGHT = 0.3
 FIRST_LOBE_WEIGHT = 1.7
 
 
-@njit(cache=True)
+@compiled
 def locate(x: Signal, fs: float, centre: int, polarity: float) -> tuple[int, float]:
     """Return the apex of the complex at `centre`, and the lead's updated polarity in [-1, 1].
 
@@ -23,15 +23,21 @@ def locate(x: Signal, fs: float, centre: int, polarity: float) -> tuple[int, flo
     reach, half, flank = round(REACH_S * fs), round(SMOOTHING_S * fs), round(BASELINE_S * fs)
     last = len(x) - 1
     centre = min(max(centre, 0), last)
+    first = max(centre - reach, 0)
+    count = min(centre + reach, last) + 1 - first
+    near, smooth = np.empty(count + 2 * half), np.zeros(count)
+    for i in range(len(near)):
+        near[i] = x[np.uint64(min(max(first - half + i, 0), last))] - x[centre]
+    for k in range(2 * half + 1):
+        weight = float(half + 1 - abs(k - half))  # a triangle
+        for i in range(count):
+            smooth[i] += weight * near[np.uint64(i + k)]
     top, bottom, top_at, bottom_at = -np.inf, np.inf, centre, centre
-    for i in range(max(centre - reach, 0), min(centre + reach, last) + 1):
-        value = 0.0
-        for k in range(-half, half + 1):
-            value += (half + 1 - abs(k)) * (x[min(max(i + k, 0), last)] - x[centre])
-        if value > top:
-            top, top_at = value, i
-        if value < bottom:
-            bottom, bottom_at = value, i
+    for i in range(count):
+        if smooth[i] > top:
+            top, top_at = smooth[i], first + i
+        if smooth[i] < bottom:
+            bottom, bottom_at = smooth[i], first + i
 
     before, after = x[max(centre - flank, 0)], x[min(centre + flank, last)]
     onset = x[max(centre - reach, 0)]

@@ -1,91 +1,240 @@
-"""Features of the beats detected in one window, for the network to see beside the image."""
+"""Features of the beats detected in a window, for the network to see beside the image.
+
+Stored models depend on these values. The tests hold them equal to a plain NumPy version.
+"""
+
+import math
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
 
 import numpy as np
 from scipy.fft import dct, idct
-from scipy.spatial.distance import pdist
 
 from ecgtf.beats import detect_rpeaks
-from ecgtf.filters.resampling import cut
+from ecgtf.beats.checks import Indices, Signal
+from ecgtf.beats.compiled import compiled, in_place
+from ecgtf.beats.small_arrays import cut_beats, median_beat, quantile
+from ecgtf.filters.gaps import bridge
 
+#: The sets of features, and how many numbers each has.
 WINDOW_FEATURES = {"rr": 16, "shape": 12}
 MIN_BEATS = 4
+BLOCK = 32  # windows filtered together, which still fit the processor's cache
 
 
-def window_features(x: np.ndarray, fs: float, names: list[str], detector: str) -> np.ndarray:
-    """The named sets, joined. They are zeros where the window has too few beats, and do not depend on gain or sign."""
-    peaks = detect_rpeaks(x, fs, detector) if names else np.empty(0)
-    if len(peaks) < MIN_BEATS:
-        return np.zeros(sum(WINDOW_FEATURES[name] for name in names), dtype=np.float32)
-    parts = [_timing(np.diff(peaks) / fs) if name == "rr" else _shape(x, fs, peaks) for name in names]
-    return np.concatenate(parts).astype(np.float32)
+def window_features(x: np.ndarray, fs: float, names: Sequence[str], detector: str) -> np.ndarray:
+    """Return the (features,) of one window of (samples,). See `describe_windows`."""
+    return describe_windows(np.asarray(x)[None], fs, names, detector)[0]
 
 
-def _quantiles(values: np.ndarray, levels: list[float]) -> np.ndarray:
-    """NumPy's own quantile and median spend far longer on their arguments than on a dozen values."""
-    return np.interp(np.multiply(levels, len(values) - 1), np.arange(len(values)), np.sort(values))
+def describe_windows(
+    windows: np.ndarray, fs: float, names: Sequence[str], detector: str, threads: int = 1
+) -> np.ndarray:
+    """Describe the timing and the shape of the beats in each window.
+
+    Args:
+        windows: (n, samples) of one lead. The features depend on neither its unit nor its sign.
+        fs: The sampling rate in hertz.
+        names: Which of the sets in `WINDOW_FEATURES` to join, in this order.
+        detector: The name of an R-peak detector, built in or registered.
+        threads: How many threads share the windows. With more than one, the detector is called from all of them.
+
+    Returns:
+        (n, features) float32, each of the order of one. A window with fewer than four beats gets zeros.
+
+    Example:
+        >>> from ecgtf.records.simulator import simulate
+        >>> windows = simulate("af", 30, 128, seed=0)[0].reshape(3, 1280)
+        >>> describe_windows(windows, 128, ["rr", "shape"], "default").shape
+        (3, 28)
+    """
+    windows = np.asarray(windows)
+    if windows.ndim != 2:
+        raise ValueError(f"The windows must be (n, samples) of one lead, but their shape is {windows.shape}.")
+    if unknown := [name for name in names if name not in WINDOW_FEATURES]:
+        raise ValueError(f"Unknown window features {unknown}. Choose from {', '.join(WINDOW_FEATURES)}.")
+    if threads < 1:
+        raise ValueError(f"threads must be 1 or more, not {threads}.")
+    features = np.zeros((len(windows), sum(WINDOW_FEATURES[name] for name in names)), dtype=np.float32)
+    if not features.size or not windows.size:
+        return features
+    size = min(BLOCK, math.ceil(len(windows) / threads))
+    starts = range(0, len(windows), size)
+
+    def fill(start: int) -> None:
+        _describe_block(windows[start : start + size], fs, names, detector, features[start : start + size])
+
+    if threads == 1 or len(starts) == 1:
+        for start in starts:
+            fill(start)
+    else:
+        with ThreadPoolExecutor(threads) as pool:  # made for each call, as a forked process inherits no threads
+            list(pool.map(fill, starts))
+    return features
 
 
-def _median(values: np.ndarray) -> np.ndarray:
-    ordered = np.sort(values, axis=0)
-    return (ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
+def _describe_block(windows: np.ndarray, fs: float, names: Sequence[str], detector: str, out: np.ndarray) -> None:
+    windows = windows.astype(np.float64, order="C")
+    filtered = _band_pass(windows, fs) if "shape" in names else windows
+    for row, x in enumerate(windows):
+        peaks = detect_rpeaks(x, fs, detector)
+        if len(peaks) >= MIN_BEATS:
+            column = 0
+            for name in names:
+                values = _timing(peaks, float(fs)) if name == "rr" else _shape(filtered[row], float(fs), peaks)
+                out[row, column : column + len(values)] = values
+                column += len(values)
 
 
-def _log_spread(ratios: np.ndarray) -> np.ndarray:
-    """Relative differences on a scale where 1% is about -1 and 20% about 1."""
-    return np.log((ratios + 0.01) / 0.06)
+@lru_cache(maxsize=16)
+def _response(samples: int, fs: float) -> Signal:
+    freqs = np.arange(samples) * fs / (2 * samples)
+    return freqs**4 / (freqs**4 + 1) / (1 + (freqs / 25) ** 4)
 
 
-def _timing(intervals: np.ndarray) -> np.ndarray:
-    """Ectopic beats disturb a few intervals or repeat a pattern; fibrillation disturbs all, with no pattern."""
-    rr = np.log(intervals)
-    deviation, steps = np.abs(rr - _median(rr)), np.abs(np.diff(rr))
-    pair_sums = np.log(intervals[1:] + intervals[:-1])
-    distances = pdist(rr[:, None], "cityblock")
-    repeats = [_median(np.abs(rr[lag:] - rr[:-lag])) for lag in (2, min(3, len(rr) - 1))]
-    spreads = [
-        *_quantiles(steps, [0.25, 0.5, 0.75, 1.0]),
-        *_quantiles(deviation, [0.5, 0.75]),
-        *_quantiles(distances, [0.1, 0.25]),
-        *repeats,
-        _median(np.abs(np.diff(pair_sums))),
-        rr.std(),
-    ]
-    shares = [np.mean(steps < 0.04), np.mean(distances < 0.03)]
-    return np.r_[1.0, 2 * (_median(rr) + 0.3), _log_spread(np.array(spreads)), 3 * np.array(shares) - 1]
-
-
-def _band_pass(x: np.ndarray, fs: float) -> np.ndarray:
+def _band_pass(windows: Signal, fs: float) -> Signal:
     """1 to 25 Hz, with no delay."""
-    freqs = np.arange(len(x)) * fs / (2 * len(x))
-    return idct(dct(x.astype(float)) * freqs**4 / (freqs**4 + 1) / (1 + (freqs / 25) ** 4))
+    spectra = dct(windows)
+    for row in np.flatnonzero(~np.isfinite(spectra[:, 0])):  # a missing sample spoils every coefficient
+        spectra[row] = dct(bridge(windows[row])) if np.isfinite(windows[row]).any() else 0
+    spectra *= _response(windows.shape[1], fs)
+    return idct(spectra, overwrite_x=True)
 
 
-def _shape(x: np.ndarray, fs: float, peaks: np.ndarray) -> np.ndarray:
-    """How alike the QRS complexes are, and whether the same P wave comes before each."""
-    x = _band_pass(x, fs)
-    complexes = _centred(cut(x, peaks - round(0.08 * fs), round(0.18 * fs)))
-    likeness = _correlations(complexes, _median(complexes))
-    height = _median(np.ptp(complexes, axis=1)) + 1e-9
-    usual = likeness >= min(0.85, np.sort(likeness)[-3])
-    columns = [*(2 * _quantiles(likeness, [0.1, 0.5]) - 1), 2 * usual.mean() - 1]
-    for start_s, stop_s in ((0.28, 0.07), (0.2, 0.06)):
-        atrial = cut(x, peaks[usual] - round(start_s * fs), round((start_s - stop_s) * fs))
-        slopes = _centred(atrial[:, 2:] - atrial[:, :-2])  # slopes discount the tail of the last T wave
-        agreement = _correlations(slopes, slopes.sum(axis=0) - slopes)
-        template = _median(slopes)
-        scatter = _median(np.std(slopes - template, axis=1)) / height
-        columns += [
-            *(2 * _quantiles(agreement, [0.25, 0.6]) - 1),
-            *np.log([template.std() / height + 1e-3, scatter + 1e-3]) + 4,
-        ]
+@compiled
+def _changes(values: Signal, lag: int) -> Signal:
+    changes = np.empty(len(values) - lag)
+    for i in range(len(changes)):
+        changes[i] = abs(values[i + lag] - values[i])
+    return changes
+
+
+@in_place
+def _share_below(values: Signal, limit: float) -> float:
+    count = 0
+    for value in values:
+        count += value < limit
+    return count / len(values)
+
+
+@in_place(fastmath=True)
+def _centre(wave: Signal) -> float:
+    """Take the mean off `wave`, and return its standard deviation."""
+    total = squares = 0.0
+    for k in range(len(wave)):
+        total += wave[k]
+    for k in range(len(wave)):
+        wave[k] -= total / len(wave)
+        squares += wave[k] ** 2
+    return math.sqrt(squares / len(wave))
+
+
+@in_place(fastmath=True)
+def _correlation(wave: Signal, other: Signal) -> float:
+    product = own = others = 0.0
+    for k in range(len(wave)):
+        product += wave[k] * other[k]
+        own += wave[k] ** 2
+        others += other[k] ** 2
+    return product / max(math.sqrt(own) * math.sqrt(others), 1e-30)
+
+
+@compiled
+def _timing(peaks: Indices, fs: float) -> Signal:
+    """Ectopic beats disturb a few intervals or repeat a pattern; fibrillation disturbs all, with no pattern."""
+    count = len(peaks) - 1
+    rr, pair_sums, distances = np.empty(count), np.empty(count - 1), np.empty(count * (count - 1) // 2)
+    for i in range(count):
+        rr[i] = math.log((peaks[i + 1] - peaks[i]) / fs)
+        if i:
+            pair_sums[i - 1] = math.log((peaks[i + 1] - peaks[i - 1]) / fs)
+        for j in range(i):
+            distances[i * (i - 1) // 2 + j] = abs(rr[i] - rr[j])
+    steps, deviation = _changes(rr, 1), rr.copy()
+    usual = quantile(deviation, 0.5)
+    for i in range(count):
+        deviation[i] = abs(rr[i] - usual)
+    spreads = (
+        quantile(steps, 0.25),
+        quantile(steps, 0.5),
+        quantile(steps, 0.75),
+        quantile(steps, 1.0),
+        quantile(deviation, 0.5),
+        quantile(deviation, 0.75),
+        quantile(distances, 0.1),
+        quantile(distances, 0.25),
+        quantile(_changes(rr, 2), 0.5),  # small in bigeminy
+        quantile(_changes(rr, min(3, count - 1)), 0.5),  # and in trigeminy
+        quantile(_changes(pair_sums, 1), 0.5),
+        _centre(rr),
+    )
+    out = np.empty(len(spreads) + 4)
+    out[0], out[1] = 1.0, 2 * (usual + 0.3)
+    for i, spread in enumerate(spreads):
+        out[2 + i] = math.log((spread + 0.01) / 0.06)  # a scale on which 1% is about -1 and 20% about 1
+    out[-2], out[-1] = 3 * _share_below(steps, 0.04) - 1, 3 * _share_below(distances, 0.03) - 1
+    return out
+
+
+@compiled
+def _shape(x: Signal, fs: float, peaks: Indices) -> Signal:
+    """How alike the QRS complexes are, and whether the same P wave comes before each. This overwrites `x`."""
+    complexes = cut_beats(x, peaks, round(0.08 * fs), round(0.18 * fs))
+    heights, likeness, out = np.empty(len(peaks)), np.empty(len(peaks)), np.empty(12)
+    for i, wave in enumerate(complexes):
+        _centre(wave)
+        top = bottom = 0.0
+        for value in wave:
+            top, bottom = max(top, value), min(bottom, value)
+        heights[i] = top - bottom
+    height, template = quantile(heights, 0.5) + 1e-9, median_beat(complexes)
+    for i, wave in enumerate(complexes):
+        likeness[i] = _correlation(wave, template)
+
+    # The usual beats are those like the template, or else the three most like it.
+    usual, count = np.empty_like(peaks), 0
+    for i, own in enumerate(likeness):
+        better = 0
+        for other in likeness:
+            better += other > own
+        if own >= 0.85 or better < 3:
+            usual[count] = peaks[i]
+            count += 1
+    out[0], out[1] = 2 * quantile(likeness, 0.1) - 1, 2 * quantile(likeness, 0.5) - 1
+    out[2] = 2 * count / len(peaks) - 1
+    for column, start_s, stop_s in ((3, 0.28, 0.07), (7, 0.2, 0.06)):
+        atrial = cut_beats(x, usual[:count], round(start_s * fs), round((start_s - stop_s) * fs))
+        out[column], out[column + 1], out[column + 2], out[column + 3] = _p_waves(atrial, height)
     # Between separate beats the signal rests; in fibrillation it does not.
-    return np.r_[columns, np.log(_median(np.abs(x)) / height + 1e-3) + 2.5]
+    for i in range(len(x)):
+        x[i] = abs(x[i])
+    out[11] = math.log(quantile(x, 0.5) / height + 1e-3) + 2.5
+    return out
 
 
-def _centred(waves: np.ndarray) -> np.ndarray:
-    return waves - waves.mean(axis=-1, keepdims=True)
-
-
-def _correlations(waves: np.ndarray, others: np.ndarray) -> np.ndarray:
-    norms = np.linalg.norm(waves, axis=-1) * np.linalg.norm(others, axis=-1)
-    return (waves * others).sum(axis=-1) / np.maximum(norms, 1e-30)
+@compiled
+def _p_waves(atrial: Signal, height: float) -> tuple[float, float, float, float]:
+    """How well the (beats, samples) before the complexes agree, and the sizes of what they share and do not."""
+    count, length = atrial.shape[0], max(atrial.shape[1] - 2, 0)
+    slopes, total, other = np.empty((count, length)), np.zeros(length), np.empty(length)
+    for i, slope in enumerate(slopes):
+        for k in range(length):
+            slope[k] = atrial[i, k + 2] - atrial[i, k]  # slopes discount the tail of the last T wave
+        _centre(slope)
+        for k in range(length):
+            total[k] += slope[k]
+    template, agreement, scatter = median_beat(slopes), np.empty(count), np.empty(count)
+    for i, slope in enumerate(slopes):
+        for k in range(length):
+            other[k] = total[k] - slope[k]
+        agreement[i] = _correlation(slope, other)
+        for k in range(length):
+            other[k] = slope[k] - template[k]
+        scatter[i] = _centre(other)
+    return (
+        2 * quantile(agreement, 0.25) - 1,
+        2 * quantile(agreement, 0.6) - 1,
+        math.log(_centre(template) / height + 1e-3) + 4,
+        math.log(quantile(scatter, 0.5) / height + 1e-3) + 4,
+    )

@@ -7,10 +7,10 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from ecgtf.beats.checks import Signal
+from ecgtf.beats.compiled import compiled, in_place
 
 BAND_RATE = 125.0
 CUTOFF = 36.0
@@ -19,6 +19,8 @@ PHASES = 64
 LONG_GAP_S = 0.05
 LOW, MID, HIGH, SLOPE = range(4)  # the rows that `analyse` returns
 REACH = (13, 8, 7)  # of each band's filter, in samples at BAND_RATE
+MARGIN = max(REACH)
+LANES = 16
 
 GAP_STATE = np.dtype([("value", "f8"), ("offset", "f8"), ("missing", "f8")])
 
@@ -46,10 +48,20 @@ def resampler_taps(fs: float) -> Signal:
     return taps / taps.sum(axis=1, keepdims=True)
 
 
-@njit(cache=True)
+@in_place
 def bridge(samples: Signal, fs: float, gap: np.ndarray, out: Signal) -> None:
-    """Hold the last value over missing samples, and go on without a step after a long gap."""
+    """Hold the last value over missing samples, and go on without a step after a long gap.
+
+    `ecgtf.filters.gaps` draws a line to a gap's far end, which a live signal has not reached yet.
+    """
     value, offset, missing = gap[0]["value"], gap[0]["offset"], gap[0]["missing"]
+    gaps = missing > 0 or len(samples) == 0
+    for i in range(len(samples)):  # the usual case has no branch, and so is vectorised
+        out[i] = samples[i] - offset
+        gaps |= not abs(samples[i]) < math.inf
+    if not gaps:
+        gap[0]["value"] = out[len(samples) - 1]
+        return
     for i in range(len(samples)):
         if math.isfinite(samples[i]):
             if missing > LONG_GAP_S * fs:
@@ -61,37 +73,60 @@ def bridge(samples: Signal, fs: float, gap: np.ndarray, out: Signal) -> None:
     gap[0]["value"], gap[0]["offset"], gap[0]["missing"] = value, offset, missing
 
 
-@njit(cache=True, fastmath=True)
+@compiled(fastmath=True)
+def _resampled_slope(lead: Signal, origin: int, fs: float, taps: Signal, start: int, stop: int) -> Signal:
+    """Return the differences of `lead`, resampled, for samples `start:stop` at BAND_RATE."""
+    width, step = taps.shape[1], fs / BAND_RATE
+    # Rows padded with zeros fill whole vector registers, and leave no slow remainder.
+    padded = np.zeros((PHASES, -(-width // LANES) * LANES))
+    for phase in range(PHASES):
+        for k in range(width):
+            padded[phase, k] = taps[phase, k]
+
+    lowest = math.floor(start * step) - 2
+    first = lowest - origin + 1 - width // 2
+    steps = np.zeros(math.ceil(stop * step) - lowest + padded.shape[1])
+    known, samples = steps[max(-first, 0) :], lead[max(first, 0) :]
+    for i in range(min(len(known), len(samples) - 1)):
+        known[i] = samples[i + 1] - samples[i]
+
+    slope = np.empty(stop - start)
+    for i in range(len(slope)):
+        position = (start + i) * step - 0.5  # a difference lies midway
+        whole = np.floor(position)
+        # Unsigned indices spare the check for negative ones, which would stop vectorising.
+        row, at = np.uint64(min(int((position - whole) * PHASES), PHASES - 1)), np.uint64(int(whole) - lowest)
+        total = 0.0
+        for k in range(padded.shape[1]):
+            total += padded[row, k] * steps[at + np.uint64(k)]
+        slope[i] = total
+    return slope
+
+
+@in_place(fastmath=True, inline="always")
+def _envelope(slope: Signal, band: int, reach: int, out: Signal) -> None:
+    for i in range(len(out)):
+        even, odd = _EVEN[band, 0] * slope[i + MARGIN], 0.0
+        for k in range(1, reach + 1):
+            before, after = slope[i + (MARGIN - k)], slope[i + (MARGIN + k)]
+            even += _EVEN[band, k] * (after + before)
+            odd += _ODD[band, k] * (after - before)
+        out[i] = math.sqrt(even * even + odd * odd)
+
+
+@compiled(fastmath=True)
 def analyse(lead: Signal, origin: int, fs: float, taps: Signal, start: int, stop: int) -> Signal:
-    """Return the three envelopes and the smoothed slope for samples `start:stop` at BAND_RATE.
+    """Return the three envelopes and the smoothed slope, (4, stop - start), for those samples at BAND_RATE.
 
     `lead` begins at input sample `origin`, and is taken as level beyond its ends.
     """
-    margin, count, width = REACH[0], stop - start, taps.shape[1]
-    slope = np.zeros(count + 2 * margin)
-    for i in range(len(slope)):
-        position = (start - margin + i) * (fs / BAND_RATE) - 0.5  # a difference lies midway
-        whole = math.floor(position)
-        phase = min(int((position - whole) * PHASES), PHASES - 1)
-        first = whole - origin + 1 - width // 2
-        total = 0.0
-        for k in range(max(-first, 0), min(width, len(lead) - 1 - first)):
-            # Unsigned indices spare the check for negative ones, which would stop vectorising.
-            at = np.uint64(first + k)
-            total += taps[phase, np.uint64(k)] * (lead[at + np.uint64(1)] - lead[at])
-        slope[i] = total
-
-    rows = np.empty((4, count))
-    for band in range(3):
-        row = rows[band]
-        for i in range(count):
-            even, odd = _EVEN[band, 0] * slope[i + margin], 0.0
-            for k in range(1, margin + 1):
-                before, after = slope[i + (margin - k)], slope[i + (margin + k)]
-                even += _EVEN[band, k] * (after + before)
-                odd += _ODD[band, k] * (after - before)
-            row[i] = math.sqrt(even * even + odd * odd)
-    row, around = rows[SLOPE], slope[margin - 1 :]
-    for i in range(count):
+    slope = _resampled_slope(lead, origin, fs, taps, start - MARGIN, stop + MARGIN)
+    rows = np.empty((4, stop - start))
+    # A call for each band makes its reach a constant, so that the compiler unrolls the filter.
+    _envelope(slope, LOW, REACH[LOW], rows[LOW])
+    _envelope(slope, MID, REACH[MID], rows[MID])
+    _envelope(slope, HIGH, REACH[HIGH], rows[HIGH])
+    row, around = rows[SLOPE], slope[MARGIN - 1 :]
+    for i in range(len(row)):
         row[i] = (around[i] + 2 * around[i + 1] + around[i + 2]) / 4
     return rows

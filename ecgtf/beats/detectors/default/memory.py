@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from ecgtf.beats.checks import Signal
+from ecgtf.beats.compiled import compiled, in_place
 from ecgtf.beats.detectors.default.bands import BAND_RATE, MID
 
 SHAPE = 24  # samples of slope around a candidate
@@ -53,28 +53,43 @@ MEMORY = np.dtype(
 )
 
 
-def blank_memory() -> np.ndarray:
-    """Return a one-element array of MEMORY for a lead of which nothing is known."""
-    memory = np.zeros(1, MEMORY)
-    memory["intervals"] = memory["interval"] = math.log(0.8)
-    memory["irregularity"] = 0.2
-    rewind(memory)
-    return memory
-
-
-def rewind(memory: np.ndarray) -> None:
+@in_place
+def rewind(state: np.ndarray) -> None:
     """Go back to the first sample, keeping what was learnt of the lead."""
+    memory = state[0]
     memory["cursor"] = memory["span_top"] = memory["span_sum"] = 0
     memory["last_odds"] = memory["best_rejected_odds"] = 0
     memory["last_beat"] = memory["last_sure_beat"] = memory["last_peak"] = NEVER
 
 
-@njit(cache=True)
+@compiled
+def blank_memory() -> np.ndarray:
+    """Return a one-element array of MEMORY for a lead of which nothing is known."""
+    state = np.zeros(1, MEMORY)
+    memory = state[0]
+    memory["interval"], memory["irregularity"] = math.log(0.8), 0.2
+    for k in range(INTERVALS):
+        memory["intervals"][k] = memory["interval"]
+    rewind(state)
+    return state
+
+
+@in_place
 def clip(value: float, limit: float) -> float:
+    """Return `value`, kept between `-limit` and `limit`."""
     return min(max(value, -limit), limit)
 
 
-@njit(cache=True)
+@in_place(fastmath=True)
+def shape_size(slope: Signal, at: int) -> float:
+    """Return the Euclidean length of the SHAPE samples around `at`."""
+    total = TINY**2
+    for k in range(SHAPE):
+        total += slope[np.uint64(at - SHAPE // 2 + k)] ** 2
+    return math.sqrt(total)
+
+
+@in_place
 def _median(values: Signal, count: int) -> float:
     for i in range(count):
         below = same = 0
@@ -86,36 +101,36 @@ def _median(values: Signal, count: int) -> float:
     return 0.0
 
 
-@njit(cache=True)
-def close_span(memory: np.void) -> None:
-    """Take the last SPAN samples into the medians, unless the lead was dead."""
-    if memory["span_top"] > TINY:
+@in_place
+def close_span(memory: np.void, top: float, total: float) -> None:
+    """Take the maximum and sum of the last SPAN samples into the medians, unless the lead was dead."""
+    if top > TINY:
         slot = memory["spans"] % SPANS
-        memory["span_tops"][slot] = math.log(memory["span_top"])
-        memory["span_means"][slot] = math.log(memory["span_sum"] / SPAN)
+        memory["span_tops"][slot] = math.log(top)
+        memory["span_means"][slot] = math.log(total / SPAN)
         memory["spans"] += 1
         memory["top"] = _median(memory["span_tops"], min(memory["spans"], SPANS))
         memory["floor"] = _median(memory["span_means"], min(memory["spans"], SPANS))
-    memory["span_top"] = memory["span_sum"] = 0.0
 
 
-@njit(cache=True)
+@in_place(fastmath=True)
 def _keep_shape(memory: np.void, slot: int, slope: Signal, at: int, weight: float) -> None:
     """Blend the shape at `at` into a slot, whose shape has unit length."""
-    shapes, size, length = memory["shapes"], TINY**2, 1e-12
+    shape, size, length = memory["shapes"][:, slot], shape_size(slope, at), 1e-12
+    scale = 1 / size
     for k in range(SHAPE):
-        size += slope[at - SHAPE // 2 + k] ** 2
-    size = math.sqrt(size)
-    for k in range(SHAPE):
-        shapes[k, slot] += weight * (slope[at - SHAPE // 2 + k] / size - shapes[k, slot])
-        length += shapes[k, slot] ** 2
-    for k in range(SHAPE):
-        shapes[k, slot] /= math.sqrt(length)
+        value = shape[k] + weight * (slope[np.uint64(at - SHAPE // 2 + k)] * scale - shape[k])
+        shape[k] = value
+        length += value * value
+    if weight < 1:  # a blend of two unit vectors is shorter than they are
+        scale = 1 / math.sqrt(length)
+        for k in range(SHAPE):
+            shape[k] *= scale
     old = memory["sizes"][slot]
     memory["sizes"][slot] = size if weight == 1 else old + weight * (min(size, 3 * old) - old)
 
 
-@njit(cache=True)
+@in_place
 def remember_wave(memory: np.void, slope: Signal, at: int, height: float, odds: float) -> None:
     """Note a candidate that was no beat."""
     weight = max(0.1, 1 / (memory["rejected"] + 1))
@@ -125,7 +140,7 @@ def remember_wave(memory: np.void, slope: Signal, at: int, height: float, odds: 
     memory["rejected"] += 1
 
 
-@njit(cache=True)
+@in_place
 def remember_beat(memory: np.void, slope: Signal, at: int, heights: Signal, likeness: float, odds: float) -> None:
     """Note a beat at the cursor, whose shape fits the running mean best at `at`."""
     first = memory["beats"] == 0

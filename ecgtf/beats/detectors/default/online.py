@@ -7,11 +7,17 @@ from numpy.typing import ArrayLike
 
 from ecgtf.beats.checks import Indices, Signal, as_lead, as_rate
 from ecgtf.beats.detectors.default.bands import BAND_RATE, GAP_STATE, REACH, analyse, bridge, resampler_taps
-from ecgtf.beats.detectors.default.evidence import HORIZON, PAST
+from ecgtf.beats.detectors.default.evidence import EVIDENCE, HORIZON, PAST
 from ecgtf.beats.detectors.default.memory import blank_memory, rewind
 from ecgtf.beats.detectors.default.tracker import TRACE, Network, load_network, place_beats, track
 
 BLOCK_S = 60.0  # a long chunk is taken in blocks that fit the processor's cache
+
+
+def ready(received: float, fs: float, taps: Signal) -> int:
+    """Return how many samples at BAND_RATE have their whole horizon in the first `received` of the input."""
+    settled = received - taps.shape[1] // 2 - 0.5
+    return math.ceil(settled * BAND_RATE / fs - 1e-3) - HORIZON
 
 
 class OnlineDetector:
@@ -27,7 +33,12 @@ class OnlineDetector:
             raise ValueError(f"warm_up must lie between 0 and {BLOCK_S:g} s, not {warm_up!r}.")
         self.fs = as_rate(fs)
         self._warm_up = warm_up
-        self._network = load_network() if network is None else network
+        layers = load_network() if network is None else network
+        first, second, last = (np.ascontiguousarray(layer, dtype=np.float32) for layer in layers)
+        # Compiled code checks no index, so the shapes are checked here.
+        if (len(first), len(second), last.shape) != (EVIDENCE + 1, first.shape[1] + 1, (second.shape[1] + 1, 1)):
+            raise ValueError("The network's layers do not fit together. Make them with scripts/fit_detector.py.")
+        self._network = first, second, last
         self._taps = resampler_taps(self.fs)
         self._trace = np.empty((0, TRACE), dtype=np.float32)
         self._memory = blank_memory()
@@ -51,7 +62,7 @@ class OnlineDetector:
             self._append(chunk[start : start + block])
             received = self._origin + len(self._lead)
             if received >= self._warm_up * self.fs:
-                peaks.append(self._advance(self._ready(received)))
+                peaks.append(self._advance(ready(received, self.fs, self._taps)))
         return np.concatenate(peaks)
 
     def flush(self) -> Indices:
@@ -64,11 +75,6 @@ class OnlineDetector:
         self._lead = np.concatenate([self._lead, chunk])
         bridge(chunk, self.fs, self._gap, self._lead[-len(chunk) :])
 
-    def _ready(self, received: float) -> int:
-        """Return how many samples at BAND_RATE have their whole horizon in what was received."""
-        settled = received - self._taps.shape[1] // 2 - 0.5
-        return math.ceil(settled * BAND_RATE / self.fs - 1e-3) - HORIZON
-
     def _advance(self, stop: int) -> Indices:
         cursor = int(self._memory["cursor"][0])
         if stop <= cursor:
@@ -76,7 +82,7 @@ class OnlineDetector:
         start = cursor - PAST
         rows = analyse(self._lead, self._origin, self.fs, self._taps, start, stop + HORIZON)
         if not self._warm:
-            lesson = min(stop, max(self._ready(self._warm_up * self.fs), 0))
+            lesson = min(stop, max(ready(self._warm_up * self.fs, self.fs, self._taps), 0))
             self._examine(rows, start, lesson, self._trace[:0])
             rewind(self._memory)
             self._warm = True

@@ -6,22 +6,23 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from ecgtf.beats.checks import Indices, Signal
+from ecgtf.beats.compiled import compiled, in_place
 from ecgtf.beats.detectors.default.bands import BAND_RATE, MID, SLOPE
 from ecgtf.beats.detectors.default.evidence import (
     EVIDENCE,
     LIKENESS,
-    highest,
+    SCRATCH,
     weigh_heights,
     weigh_rival,
     weigh_shape,
     weigh_surroundings,
     weigh_timing,
 )
-from ecgtf.beats.detectors.default.memory import SLOTS, SPAN, TINY, close_span, remember_beat, remember_wave
+from ecgtf.beats.detectors.default.memory import SPAN, TINY, close_span, remember_beat, remember_wave
+from ecgtf.beats.detectors.default.products import multiply
 from ecgtf.beats.detectors.placement import locate
 
 # Two hidden layers and the output. A layer has a row for each input, and its biases last.
@@ -33,6 +34,7 @@ REFRACTORY = 21
 SHORTEST_RR_S = 0.12
 NEGLIGIBLE = 0.06  # of recent beats, and of the recent maxima
 PROMINENCE = 1.25  # a steady tone, such as mains, has a level envelope
+VALLEY = 16  # samples each side in which the envelope must dip that far
 ROUNDING = 1e-6
 TRACE = EVIDENCE + 2  # a traced candidate: its evidence, time in seconds and log-odds
 
@@ -45,21 +47,43 @@ def load_network() -> Network:
     return first, second, last
 
 
-@njit(cache=True, fastmath=True)
-def _layer(weights: np.ndarray, inputs: np.ndarray, lowest: float, out: np.ndarray) -> None:
-    count, width = weights.shape[0] - 1, weights.shape[1]
-    for j in range(width):
-        out[j] = weights[count, j]
+@in_place(fastmath=True)
+def _layer(weights: np.ndarray, inputs: np.ndarray, out: np.ndarray) -> None:
+    multiply(inputs, weights, out)
+    biases = weights[len(inputs)]
+    for j in range(len(out)):
+        out[j] = max(out[j] + biases[j], np.float32(0))
+
+
+@in_place(fastmath=True)
+def _output(weights: np.ndarray, inputs: np.ndarray) -> float:
+    odds = weights[len(inputs), 0]
+    for i in range(len(inputs)):
+        odds += inputs[i] * weights[i, 0]
+    return max(odds, -50.0)
+
+
+@compiled(fastmath=True)
+def _local_tops(envelope: Signal, first: int, count: int) -> NDArray[np.bool_]:
+    """Mark which of `count` samples from `first` on rise to be the highest among their neighbours."""
+    tops, around = np.empty(count, dtype=np.bool_), envelope[first - NEIGHBOURS :]
     for i in range(count):
-        value = inputs[i]
-        if value != 0:
-            for j in range(width):
-                out[j] += value * weights[i, j]
-    for j in range(width):
-        out[j] = max(out[j], lowest)
+        height = highest = around[i + NEIGHBOURS]
+        for k in range(2 * NEIGHBOURS + 1):
+            highest = max(highest, around[i + k])
+        tops[i] = (height >= highest) & (height > around[i + NEIGHBOURS - 1])
+    return tops
 
 
-@njit(cache=True)
+@in_place(fastmath=True)
+def _stands_out(envelope: Signal, at: int) -> bool:
+    lowest = height = envelope[at]
+    for k in range(2 * VALLEY + 1):
+        lowest = min(lowest, envelope[np.uint64(at - VALLEY + k)])
+    return height >= PROMINENCE * lowest
+
+
+@compiled
 def track(state: np.ndarray, rows: Signal, start: int, stop: int, network: Network, trace: np.ndarray) -> Indices:
     """Examine samples up to `stop` of `rows`, which begin at `start`; return those that are beats.
 
@@ -67,26 +91,29 @@ def track(state: np.ndarray, rows: Signal, start: int, stop: int, network: Netwo
     """
     memory, envelope, slope = state[0], rows[MID], rows[SLOPE]
     beats = np.empty((stop - memory["cursor"]) // REFRACTORY + 1, dtype=np.int64)
-    heights, fits = np.empty(3), np.empty((2, SLOTS), dtype=np.float32)
-    evidence, out = np.empty(EVIDENCE, dtype=np.float32), np.empty(1, dtype=np.float32)
-    first = np.empty(network[0].shape[1], dtype=np.float32)
-    second = np.empty(network[1].shape[1], dtype=np.float32)
+    heights, scratch = np.empty(3), np.empty(SCRATCH, dtype=np.float32)
+    evidence = np.empty(EVIDENCE, dtype=np.float32)
+    weights_first, weights_second, weights_last = network
+    first = np.empty(weights_first.shape[1], dtype=np.float32)
+    second = np.empty(weights_second.shape[1], dtype=np.float32)
+    begin = memory["cursor"]
+    tops = _local_tops(envelope, begin - start, stop - begin)
+    span_top, span_sum, span_end = memory["span_top"], memory["span_sum"], (begin // SPAN + 1) * SPAN - 1
     found = traced = 0
-    for cursor in range(memory["cursor"], stop):
+    for i in range(stop - begin):
+        cursor = begin + i
         at = cursor - start
-        height = envelope[at]
-        memory["span_top"] = max(memory["span_top"], height)
-        memory["span_sum"] += height
-        if cursor % SPAN == SPAN - 1:
-            close_span(memory)
+        height = envelope[np.uint64(at)]
+        span_top, span_sum = max(span_top, height), span_sum + height
+        if cursor == span_end:
+            close_span(memory, span_top, span_sum)
+            span_top, span_sum, span_end = 0.0, 0.0, span_end + SPAN
         if (
-            not envelope[at - 1] < height >= envelope[at + 1]
+            not tops[i]
             or cursor - memory["last_beat"] < REFRACTORY
             or height <= TINY + ROUNDING * abs(slope[at])
-            or height < highest(envelope, at - NEIGHBOURS, at + NEIGHBOURS + 1)
+            or not _stands_out(envelope, at)
         ):
-            continue
-        if height < PROMINENCE * min(envelope[at - 16 : at].min(), envelope[at : at + 17].min()):
             continue
         usual = min(memory["level"][MID], memory["top"])
         if memory["beats"] and memory["spans"] and height < NEGLIGIBLE * math.exp(usual):
@@ -96,12 +123,11 @@ def track(state: np.ndarray, rows: Signal, start: int, stop: int, network: Netwo
         weigh_surroundings(rows, at, heights, evidence)
         weigh_heights(memory, rows, at, heights, evidence)
         weigh_timing(memory, evidence)
-        weigh_rival(memory, rows, at, fits, evidence)
-        aligned = weigh_shape(memory, rows, at, fits, evidence)
-        _layer(network[0], evidence, 0.0, first)
-        _layer(network[1], first, 0.0, second)
-        _layer(network[2], second, -50.0, out)
-        odds = float(out[0])
+        weigh_rival(memory, rows, at, scratch, evidence)
+        aligned = weigh_shape(memory, rows, at, scratch, evidence)
+        _layer(weights_first, evidence, first)
+        _layer(weights_second, first, second)
+        odds = _output(weights_last, second)
         if traced < len(trace):
             for k in range(EVIDENCE):
                 trace[traced, k] = evidence[k]
@@ -114,11 +140,11 @@ def track(state: np.ndarray, rows: Signal, start: int, stop: int, network: Netwo
             found += 1
         else:
             remember_wave(memory, slope, at, heights[MID], odds)
-    memory["cursor"] = stop
+    memory["cursor"], memory["span_top"], memory["span_sum"] = stop, span_top, span_sum
     return beats[:found]
 
 
-@njit(cache=True)
+@compiled
 def place_beats(state: np.ndarray, beats: Indices, lead: Signal, raw: Signal, origin: int, fs: float) -> Indices:
     """Return the R peak of each beat in input samples; `lead` is `raw` with its gaps bridged.
 
