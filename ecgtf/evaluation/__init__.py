@@ -2,8 +2,9 @@
 
 from ecgtf.evaluation.audit import audit
 from ecgtf.evaluation.calibration import choose_thresholds, expected_calibration_error, fit_calibration, reliability
-from ecgtf.evaluation.comparison import Run, compare, read_run
+from ecgtf.evaluation.comparison import compare, compare_groups
 from ecgtf.evaluation.metrics import summarise
+from ecgtf.evaluation.runs import Run, find_runs, group_by_setting, read_run
 from ecgtf.evaluation.shortcut import spectrum_baseline
 
 __all__ = [
@@ -11,8 +12,11 @@ __all__ = [
     "audit",
     "choose_thresholds",
     "compare",
+    "compare_groups",
     "expected_calibration_error",
+    "find_runs",
     "fit_calibration",
+    "group_by_setting",
     "read_run",
     "reliability",
     "spectrum_baseline",

@@ -60,9 +60,14 @@ class Scorer:
         weighted = self.weighted(np.ones((1, len(self.patients))))
         return Figures(*({name: values[0] for name, values in part.items()} for part in weighted))
 
-    def resampled(self, seed: int = 0) -> Figures:
-        """The figures of 2,000 resamples of the patients. The same seed and patients give the same resamples."""
-        batches = [self.weighted(weights, np.float32) for weights in patient_weights(len(self.patients), seed)]
+    def resampled(self, seed: int = 0, among: Sequence[str] | None = None) -> Figures:
+        """The figures of 2,000 resamples of the patients, or of a list `among` that includes them.
+
+        The same seed and list give the same resamples, which pairs one table's figures with another's.
+        """
+        among = among or self.patients
+        own = pd.Index(among).get_indexer(pd.Index(self.patients))
+        batches = [self.weighted(weights[:, own], np.float32) for weights in patient_weights(len(among), seed)]
         parts = zip(*batches, strict=True)
         return Figures(*({name: np.concatenate([batch[name] for batch in part]) for name in part[0]} for part in parts))
 

@@ -9,7 +9,6 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ecgtf.evaluation.audit import FEW_PATIENTS
 from ecgtf.evaluation.tally import FIGURE_TITLES
 from ecgtf.reports import wording
 
@@ -39,31 +38,32 @@ def print_metrics(metrics: dict[str, Any]) -> None:
 
 
 def print_comparison(table: pd.DataFrame, notes: Iterable[str]) -> None:
-    """Print what `comparison.compare` returns. Runs are numbered, so that long paths leave room for the figures."""
+    """Print what `compare` or `compare_groups` returns. Rows are numbered, as long paths would crowd the figures."""
     console = Console()
-    headers = ["Run", "Value", "95% interval", "Minus run 1", "Paired interval", "Verdict"]
+    value = "Mean ± SD" if (table["seeds"] > 1).any() else "Value"
+    headers = ["#", value, "95% interval", "Minus 1", "Paired interval", "Verdict"]
     for position, (figure, rows) in enumerate(table.groupby("figure", sort=False)):
-        runs = list(enumerate(rows.to_dict("records"), 1))
+        groups = list(enumerate(rows.to_dict("records"), 1))
         if not position:
-            for number, row in runs:
-                facts = [row[key] for key in ("experiment", "protocol") if pd.notna(row[key])]
-                facts += [wording.count(row["windows"], "window"), wording.count(row["patients"], "patient")]
+            for number, row in groups:
+                facts = [
+                    str(row[key]) for key in ("experiment", "options", "protocol") if pd.notna(row[key]) and row[key]
+                ]
+                sizes = [(row["seeds"], "seed"), (row["windows"], row["unit"]), (row["patients"], "patient")]
+                facts += [wording.count(*size) for size in sizes]
                 console.print(Text.assemble((f"{number}: {row['run']}", "bold"), f" ({', '.join(facts)})"))
             console.print()
         console.print(Text(FIGURE_TITLES[str(figure)], style="bold"))
-        console.print(_text_table(headers, [_comparison_row(number, row) for number, row in runs]))
+        console.print(_text_table(headers, [_comparison_row(number, row) for number, row in groups]))
     _print_remarks(notes, [])
 
 
 def _comparison_row(number: int, row: dict[Any, Any]) -> list[str]:
-    own = [str(number), wording.figure(row["value"]), wording.interval([row["low"], row["high"]])]
+    own = [str(number), wording.spread(row["value"], row["deviation"]), wording.interval([row["low"], row["high"]])]
     if not row["paired_windows"]:
-        return [*own, "", "", "baseline" if number == 1 else "not paired"]
-    low, high = row["difference_low"], row["difference_high"]
-    verdict = "better" if low > 0 else "worse" if high < 0 else "unclear"
-    if row["paired_patients"] < FEW_PATIENTS:
-        verdict = "too few patients"
-    return [*own, wording.figure(row["difference"], "+"), wording.interval([low, high], "+"), verdict]
+        return [*own, "", "", row["verdict"]]
+    bounds = [row["difference_low"], row["difference_high"]]
+    return [*own, wording.figure(row["difference"], "+"), wording.interval(bounds, "+"), row["verdict"]]
 
 
 def _print_remarks(notes: Iterable[str], warnings: Iterable[str]) -> None:

@@ -35,6 +35,11 @@ def interval(bounds: Sequence[float] | None, sign: str = "") -> str:
     return UNDEFINED if bounds is None or math.isnan(bounds[0]) else " to ".join(figure(x, sign) for x in bounds)
 
 
+def spread(mean: float, deviation: float) -> str:
+    """A mean with its standard deviation, or alone where that is NaN."""
+    return figure(mean) if math.isnan(deviation) else f"{figure(mean)} ± {figure(deviation)}"
+
+
 def protocol_meaning(protocol: str) -> str:
     """What a protocol's figures estimate; empty for an unknown protocol."""
     return _PROTOCOLS.get(protocol, "")

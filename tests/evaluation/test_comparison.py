@@ -1,14 +1,20 @@
+import json
+
+import numpy as np
 import pytest
+from sklearn.metrics import roc_auc_score
 
 from ecgtf.cli import main
-from ecgtf.evaluation.metrics import summarise
+from ecgtf.evaluation import compare_groups, read_run, summarise
 from ecgtf.files import read_csv, write_csv, write_json
 
 
 @pytest.fixture
 def save(tmp_path):
     def save(name, rows, **extra):
-        metrics = summarise(rows, list(rows.label.unique())) | {"format_version": 1, "protocol": "inter_patient"}
+        multilabel = "p_mi" in rows
+        classes = [column[2:] for column in rows.filter(like="p_")] if multilabel else list(rows.label.unique())
+        metrics = summarise(rows, classes, multilabel=multilabel) | {"format_version": 1, "protocol": "inter_patient"}
         write_json(tmp_path / name / "metrics.json", metrics | extra)
         write_csv(rows, tmp_path / name / "predictions.csv")
         return tmp_path / name
@@ -34,9 +40,9 @@ def test_pairs_windows_whatever_their_order(make_predictions, save, compare):
     table, text = compare(save("weak", weak), save("[bold]strong", strong[::-1]), save("same", weak[::-1]))
     assert table.difference[1:].tolist() == pytest.approx([accuracy(strong) - accuracy(weak), 0])
     assert 0 < table.difference_low[1] < table.difference[1] < table.difference_high[1]
-    assert all(word in text for word in ("baseline", "better", "unclear"))
+    assert all(word in text for word in ("baseline", "higher (1 seed)", "unclear", "between seeds is unknown"))
     assert "[bold]strong" in text.replace(" ", "")
-    assert "Note" not in text
+    assert "better" not in text
 
 
 def test_no_verdict_on_a_few_patients(make_predictions, save, compare):
@@ -94,3 +100,105 @@ def test_csv_never_replaces_predictions(make_predictions, save):
     path = save("run", make_predictions()) / "predictions.csv"
     assert main(["compare", str(path.parent), "--csv", str(path)]) == 1
     assert len(read_csv(path)) == 600
+
+
+@pytest.fixture
+def seeds(make_predictions, save):
+    def seeds(setting, skills, first=0):
+        return [
+            save(f"runs/{setting}{seed}", make_predictions(skill=skill, seed=seed), setting=setting, seed=seed)
+            for seed, skill in enumerate(skills, first)
+        ]
+
+    return seeds
+
+
+def test_seeds_of_a_setting_form_a_group_and_their_variation_counts(seeds, compare, tmp_path):
+    weak, _, _ = seeds("a", [1, 1, 1]), seeds("b", [2, 2, 2], 3), seeds("c", [0.8, 2, 3.2], 6)
+    (tmp_path / "runs/d").mkdir()
+    (tmp_path / "runs/d/config.yaml").touch()
+    table, text = compare(tmp_path / "runs")
+    own = [accuracy(read_run(folder).predictions) for folder in weak]
+    assert [table.value[0], table.deviation[0]] == pytest.approx([np.mean(own), np.std(own, ddof=1)])
+    assert table.seeds.tolist() == [3, 3, 3]
+    assert table.verdict.tolist() == ["baseline", "better", "unclear"]
+    assert table.difference[2] > 0.1
+    assert "unfinished" in text
+    assert "unknown" not in text
+    assert compare(tmp_path / "runs/b3", tmp_path / "runs")[0].verdict[1] == "worse"
+    assert compare(weak[0], *tmp_path.glob("runs/b*"))[0].verdict[1] == "higher (1 seed)"
+
+
+def test_seeds_of_one_setting_are_never_better_or_worse(seeds, compare):
+    runs = seeds("a", [0, 0, 3, 3])
+    table, text = compare(runs[0], runs[2])
+    assert (table.difference_low[1] > 0, table.verdict[1]) == (True, "same setting")
+    assert "2 seeds of one setting" in text
+    table, _ = compare("--group", "x", *runs[:2], "--group", "y", *runs[2:])
+    assert (table.run.tolist(), table.verdict[1]) == (["x", "y"], "same setting")
+
+
+def test_a_repeated_seed_is_not_a_second_seed(seeds, compare):
+    (a,), (b,) = seeds("a", [1]), seeds("b", [3])
+    assert compare(a, a, b, b)[0].seeds.tolist() == [1] * 4
+    with pytest.raises(ValueError, match="twice"):
+        compare_groups({"a": [read_run(a)] * 2}, ["accuracy"])
+
+
+def test_older_runs_are_grouped_by_their_configuration(make_predictions, save, compare):
+    folders = []
+    for seed, transform in enumerate(["slt", "stft", "slt", "stft"]):
+        folders.append(save(f"run{seed}", make_predictions(seed=seed)))
+        config = f"seed: {seed}\nrun_dir: run{seed}\ntransform: {{name: {transform}}}\ntrainer: {{workers: {seed}}}"
+        (folders[-1] / "config.yaml").write_text(config)
+    table, _ = compare(*folders)
+    assert (table.seeds.tolist(), table.options[1]) == ([2, 2], "transform.name=stft")
+    (folders[0] / "config.yaml").write_text("seed: !!python/name:os.getcwd")
+    assert read_run(folders[0]).setting is None
+
+
+def test_a_sweep_stands_for_its_jobs(seeds, compare, tmp_path):
+    runs = [*seeds("b", [2, 2]), *seeds("a", [1, 1])]
+    outcomes = [{"run": str(run.relative_to(tmp_path))} for run in runs] + [{"error": "Out of memory"}]
+    for job, outcome in enumerate(outcomes, 8):
+        write_json(tmp_path / f"runs/sweep/{job}/outcome.json", outcome)
+    table, text = compare(tmp_path / "runs/sweep")
+    assert (table.seeds.tolist(), table.difference[1] < 0) == ([2, 2], True)
+    assert "failed" in text
+
+
+def test_runs_of_a_group_may_have_different_test_patients(make_predictions, save):
+    rows = make_predictions()
+    halves = [rows[rows.database == name] for name in ("mitdb", "vfdb")]
+    table, _ = compare_groups({"a": [read_run(save(f"a{k}", half)) for k, half in enumerate(halves)]}, ["accuracy"])
+    assert (table.patients[0], table.windows[0]) == (30, 600)
+    assert table.low[0] < table.value[0] == pytest.approx(np.mean([accuracy(half) for half in halves]))
+
+
+def test_multilabel_runs_default_to_macro_auc(make_multilabel, save, tmp_path, capsys):
+    weak, strong = make_multilabel(skill=1), make_multilabel(skill=2)
+    reordered = strong.assign(label=strong.label.str.split(";").str[::-1].str.join(";"))
+    runs = [str(save(name, rows, format_version=2)) for name, rows in [("a", weak), ("b", reordered)]]
+    assert main(["compare", *runs, "--csv", str(tmp_path / "table.csv")]) == 0
+    table, truth = read_csv(tmp_path / "table.csv"), weak.label.fillna("").str.get_dummies(";")
+    before, after = (roc_auc_score(truth, rows["p_" + truth.columns]) for rows in (weak, strong))
+    assert table.figure.tolist() == ["macro_auc", "macro_f1"] * 2
+    assert table.difference[2] == pytest.approx(after - before)
+    assert main(["compare", *runs, "--metric", "mcc"]) == 1
+    assert "have no mcc" in capsys.readouterr().err
+
+
+def test_figures_that_an_older_run_lacks_are_computed(make_predictions, save, tmp_path):
+    path = save("old", make_predictions(["normal", "af", "other", "noisy"])) / "metrics.json"
+    metrics = json.loads(path.read_text())
+    write_json(path, {key: value for key, value in metrics.items() if key != "challenge_score"})
+    assert main(["compare", str(path.parent), "--csv", str(tmp_path / "table.csv")]) == 0
+    expected = [metrics["challenge_score"], *metrics["intervals"]["challenge_score"]]
+    assert read_csv(tmp_path / "table.csv").loc[0, ["value", "low", "high"]].tolist() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("words", [[], ["--group", "a"], ["--group", "RUN", "RUN"], ["--group", "a", "RUN"] * 2])
+def test_malformed_groups_are_refused(make_predictions, save, capsys, words):
+    folder = str(save("run", make_predictions(rows=30, patients=3)))
+    assert main(["compare", *(folder if word == "RUN" else word for word in words)]) == 1
+    assert "--group" in capsys.readouterr().err

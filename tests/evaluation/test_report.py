@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ecgtf.evaluation.audit import audit
-from ecgtf.evaluation.metrics import summarise
+from ecgtf.evaluation import audit, spectrum_baseline, summarise
 from ecgtf.reports.console import print_metrics
 from ecgtf.reports.report import Example, write_report
 
@@ -81,3 +80,39 @@ def test_report_from_labels_alone(make_predictions, tmp_path):
 def test_terminal_keeps_text_as_text(run, capsys):
     print_metrics(run[0])
     assert_tells_the_whole_story(capsys.readouterr().out, run[0])
+
+
+@pytest.mark.filterwarnings("error")
+def test_multilabel_report_and_table(make_multilabel, tmp_path, capsys):
+    classes = ["mi", AWKWARD, "absent"]
+    rows = make_multilabel(classes[:2]).assign(p_absent=0.1)
+    split = rows.assign(end_s=rows.start_s + 10, digest=rows.index, split=["train", "test"] * 300)
+    noise = np.random.default_rng(0).normal(size=(600, 12, 64))
+    baseline = spectrum_baseline(split, noise.__getitem__, 32, classes, multilabel=True)
+    metrics = summarise(rows, classes, multilabel=True) | {
+        "unit": "recording",
+        "thresholds": {"mi": 0.4321, AWKWARD: 0.5, "absent": 0.5},
+        "leads": ["I", "aVR"],
+        "device": "cuda",
+        "precision": "bf16-mixed",
+        "audit": audit(split, rows, classes, multilabel=True, spectrum_baseline=baseline, unit="recording"),
+    }
+    history = pd.DataFrame({"fold": 0, "epoch": [0, 1], "train_loss": 1, "val_loss": 1, "val_macro_auc": [0.6, 0.7]})
+    noise[1, 0] = np.nan
+    examples = [
+        Example(noise[0], 32, f"mi;{AWKWARD}", f"{AWKWARD};mi", cam=np.ones((1, 4)), leads=["$\\x$"] * 12),
+        Example(noise[1], 32, f"mi;{AWKWARD}", "mi"),
+        Example(noise[2, :1], 32, "mi", np.nan),
+    ]
+    write_report(tmp_path / "report.html", metrics, rows, history, examples)
+    print_metrics(metrics)
+    page, printed = Page(tmp_path / "report.html"), " ".join(capsys.readouterr().out.split())
+    figures = [metrics["macro_auc"], metrics["calibration"]["ece"], baseline["macro_auc"]]
+    for text in (page.text, printed):
+        for phrase in ["600 test recordings", "Exact match", "absent is left out", *map("{:.3f}".format, figures)]:
+            assert phrase in text
+        assert not any(word in text for word in ("indow", "None", "nan"))
+    for phrase in ("0.432", "I, aVR", "cuda", "bf16-mixed", "Correct", "Partly right", "Wrong", "no label"):
+        assert phrase in page.text
+    assert "b-old" not in page.tags
+    assert len(page.links) == 6

@@ -12,7 +12,7 @@ CLASSES = list(TONES)
 
 
 def task(labels, strength=1.0):
-    """Two folds of noisy two-lead windows, with a band of tones for each label. Window numbers have gaps, as a subset's do."""
+    """Two folds of noisy two-lead windows, with a band of tones for each label. Window numbers have gaps."""
     rng, n = np.random.default_rng(0), len(labels)
     x = rng.normal(size=(2 * n, 2, 4 * FS))
     for row, cell in enumerate(labels):
