@@ -16,7 +16,22 @@ _WAVES = np.array(
 
 
 def simulate(rhythm: str, duration: float, fs: float, seed: int) -> tuple[np.ndarray, np.ndarray]:
-    """One synthetic patient's signal in mV, and its R peaks (none in VF). The seed sets rate and wave shapes."""
+    """One synthetic patient's ECG.
+
+    Args:
+        rhythm: "normal", "af" or "vf".
+        duration: Its length in seconds.
+        fs: The sampling rate in hertz.
+        seed: The patient. It sets the heart rate and the shapes of the waves.
+
+    Returns:
+        The signal, (samples,) in mV, and the sample indices of its R peaks, (beats,). VF has none.
+
+    Example:
+        >>> signal, peaks = simulate("normal", duration=10, fs=250, seed=0)
+        >>> signal.shape, int(peaks[0])
+        ((2500,), 100)
+    """
     if rhythm not in RHYTHM_NOTES:
         raise ValueError(f"The simulator has no rhythm {rhythm!r}. Choose from {', '.join(RHYTHM_NOTES)}.")
     rng = np.random.default_rng([seed, list(RHYTHM_NOTES).index(rhythm)])
@@ -36,7 +51,10 @@ def simulate(rhythm: str, duration: float, fs: float, seed: int) -> tuple[np.nda
 
 
 def write_database(folder: Path, patients_per_rhythm: int, duration: float, fs: float) -> list[str]:
-    """Write annotated WFDB records, one for each synthetic patient, and return their names."""
+    """Write annotated WFDB records, one for each synthetic patient, and return their names.
+
+    Each has one lead of `duration` seconds at `fs` hertz. Records that `folder` already holds are kept.
+    """
     names = []
     for rhythm, note in RHYTHM_NOTES.items():
         for patient in range(patients_per_rhythm):
@@ -71,7 +89,7 @@ def _add_beats(signal: np.ndarray, peaks: np.ndarray, waves: np.ndarray, fs: flo
 
 
 def oscillation(time: np.ndarray, frequency: float, rng: np.random.Generator) -> np.ndarray:
-    """A sine whose phase and amplitude drift."""
+    """A sine of `frequency` hertz whose phase and amplitude drift, at `time`, (samples,) in seconds."""
     knots = np.arange(0, (time[-1] if len(time) else 0) + 1, 0.5)
     drift = np.interp(time, knots, np.cumsum(rng.normal(0, 0.25 * frequency, len(knots))))
     amplitude = np.interp(time, knots, rng.uniform(0.5, 1.2, len(knots)))

@@ -16,7 +16,7 @@ from ecgtf.beats.summary import BeatSummary, score_figures, summarise
 from ecgtf.files import atomic_path, data_dir, write_csv
 from ecgtf.records import Record, read_record
 from ecgtf.records.annotations import Annotations
-from ecgtf.records.databases import find_database, present_records
+from ecgtf.records.databases import find_database
 from ecgtf.records.formats.wfdb_io import read_annotations, record_stem, write_annotations
 from ecgtf.registry import DATABASES
 from ecgtf.workflows.options import add_record_options, read_lead
@@ -55,17 +55,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     path = Path(args.source).expanduser()
     if args.source in DATABASES and not path.is_file():
-        folder, names = data_dir() / args.source, present_records(args.source, data_dir())
-        if not names:
-            raise FileNotFoundError(f"{folder} holds no records. Run `ecgtf download {args.source}`.")
-        size = find_database(args.source).size
-        print(f"{args.source}: {len(names)}{f' of {size}' if size else ''} records are present.")
-        _run_database(folder, names, args)
+        _run_database(_database_paths(args), args)
     elif path.is_dir():
         names = sorted(header.stem for header in path.glob("*.hea"))
         if not names:
             raise FileNotFoundError(f"{path} holds no WFDB records (.hea files). Name one recording in it instead.")
-        _run_database(path, names, args)
+        _run_database({name: path / name for name in names}, args)
     else:
         _run_file(path, args)
     return 0
@@ -97,16 +92,32 @@ def _run_file(path: Path, args: argparse.Namespace) -> None:
     print(f"Wrote {out} and {plot}")
 
 
-def _run_database(folder: Path, names: list[str], args: argparse.Namespace) -> None:
+def _database_paths(args: argparse.Namespace) -> dict[str, Path]:
+    """The usable recordings of the database that `args.source` names."""
+    database, folder = find_database(args.source), data_dir() / args.source
+    recordings = database.recordings(folder, (*database.labellings, "source")[0]) if folder.is_dir() else []
+    for recording in recordings:
+        if recording.problem:
+            print(f"Leaving out {recording.name}: {recording.problem}.")
+    paths = {recording.name: recording.path for recording in recordings if not recording.problem}
+    if not paths:
+        raise FileNotFoundError(f"{folder} holds no records. Run `ecgtf download {args.source}`.")
+    print(f"{args.source}: {len(recordings)}{f' of {database.size}' if database.size else ''} records are present.")
+    if args.source == "picsdb":  # its .atr files mark bradycardias, not beats
+        args.reference = args.reference or "qrsc"
+    return paths
+
+
+def _run_database(paths: dict[str, Path], args: argparse.Namespace) -> None:
     if args.plot:
-        raise ValueError(f"--plot draws one recording: name one, such as {folder / names[0]}.")
+        raise ValueError(f"--plot draws one recording: name one, such as {next(iter(paths.values()))}.")
     if args.out and (args.out.is_file() or args.out.suffix in (".csv", ".qrs")):
         raise ValueError(f"For a database, --out names a folder, not the file {args.out}.")
     rows, scores = [], []
-    for name in names:
-        record = read_record(folder / name, fs=args.fs, unit=args.unit)
+    for name, path in paths.items():
+        record = read_record(path, fs=args.fs, unit=args.unit)
         lead = args.lead or 0  # published scores are of the first channel
-        result = _analyse(folder / name, record, record.lead(lead), args)
+        result = _analyse(path, record, record.lead(lead), args)
         row = {"record": name, "lead": record.leads[record.lead_index(lead)], **result.summary.figures}
         if result.score is not None:
             scores.append(result.score)
@@ -114,7 +125,7 @@ def _run_database(folder: Path, names: list[str], args: argparse.Namespace) -> N
         rows.append(row)
         if args.out:
             out = args.out / (f"{name}_beats.csv" if args.format == "csv" else f"{name}.qrs")
-            _protect_inputs(out, folder / name, args)
+            _protect_inputs(out, path, args)
             _write_beats(result.summary.table, out)
     table = pd.DataFrame(rows).convert_dtypes()
     shown = table.filter(["record", "lead", *_COLUMNS]).rename(columns=_COLUMNS)

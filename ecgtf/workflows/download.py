@@ -37,14 +37,14 @@ def run(args: argparse.Namespace) -> int:
     print(f"Data folder: {root.absolute()}", flush=True)
     failed, width = False, max(8, *map(len, names))
     for name in names:
-        database = find_database(name)
         try:
+            database = find_database(name)
             if not args.list:
                 ensure_database(name, root, verify=args.verify, archive=args.archive)
             present = len(database.present(root / name))
             if not (args.list or present or can_download(database)):
                 raise ValueError(f"{name} has no download. Put its files in {(root / name).absolute()}.")
-        except (ConnectionError, PermissionError, ValueError) as error:  # the next database may be fine
+        except (ConnectionError, PermissionError, ValueError) as error:  # the next may be complete, or elsewhere
             print(f"ecgtf download: error: {error}", file=sys.stderr)
             failed = True
         else:

@@ -1,10 +1,23 @@
 import numpy as np
 import pytest
 
-from ecgtf.records import simulator
-from ecgtf.records.databases import catalogue, find_database
+from ecgtf.records import Record, simulator
+from ecgtf.records.annotations import Annotations
+from ecgtf.records.databases import find_database
 from ecgtf.records.databases.mendeley import read_fragment
-from ecgtf.records.formats.wfdb_io import read_annotations, read_wfdb
+from ecgtf.records.formats.wfdb_io import read_annotations, read_wfdb, write_annotations, write_wfdb
+from ecgtf.registry import DATABASES
+
+
+def listed(tmp_path, name, record, labelling="rhythm3"):
+    """The recording that a database lists for a folder with empty files of that one record."""
+    database, folder = find_database(name), tmp_path / name / record.replace("/", "_")
+    (folder / record).parent.mkdir(parents=True, exist_ok=True)
+    for suffix in [".mat"] if name == "mendeley" else database.suffixes(record):
+        (folder / f"{record}{suffix}").touch()
+    (recording,) = database.recordings(folder, labelling)
+    assert recording.name == record
+    return recording
 
 
 @pytest.mark.parametrize(
@@ -17,9 +30,72 @@ from ecgtf.records.formats.wfdb_io import read_annotations, read_wfdb
         (("aftdb", "test-set-a/a01"), ("aftdb", "test-set-a/a08")),
     ],
 )
-def test_records_of_one_person_share_a_patient(first, second):
-    assert catalogue.patient_of(*first) == catalogue.patient_of(*second)
-    assert catalogue.patient_of(*first) != catalogue.patient_of("aftdb", "learning-set/n04")
+def test_records_of_one_person_share_a_patient(tmp_path, first, second):
+    assert listed(tmp_path, *first).patient == listed(tmp_path, *second).patient
+    assert listed(tmp_path, *first).patient != listed(tmp_path, "aftdb", "learning-set/n04").patient
+
+
+@pytest.mark.parametrize(
+    ("name", "record", "labelling", "labels", "is_known"),
+    [
+        ("mitdb", "100", "rhythm3", None, True),
+        ("ludb", "data/7", "beats6", None, True),
+        ("aftdb", "test-set-a/a02", "source", ("AFIB",), True),
+        ("aftdb", "test-set-b/b02", "rhythm4", ("AFIB",), False),
+        ("aftdb", "test-set-a/a02", "cinc2017", (), True),
+        ("mendeley", "MLII/12 VFL/207m (1)", "mendeley17", ("VFL",), True),
+        ("mendeley", "MLII/1 NSR/100m (0)", "rhythm3", ("NSR",), True),
+    ],
+)
+def test_labels_of_whole_recordings(tmp_path, name, record, labelling, labels, is_known):
+    recording = listed(tmp_path, name, record, labelling)
+    assert (recording.labels, recording.patient_is_known) == (labels, is_known)
+
+
+def test_a_fragment_names_the_record_that_it_was_cut_from(tmp_path):
+    assert find_database("mendeley").origin(listed(tmp_path, "mendeley", "MLII/1 NSR/202m (3)")) == ("mitdb", "202")
+    assert find_database("mitdb").origin(listed(tmp_path, "mitdb", "202")) is None
+
+
+def test_pure_noise_has_no_annotations(tmp_path):
+    assert find_database("nstdb").annotations(listed(tmp_path, "nstdb", "em")) is None
+
+
+def test_an_infants_beats_come_from_its_qrsc_file(tmp_path):
+    signal, peaks = simulator.simulate("normal", 5, 500, seed=0)
+    write_wfdb(Record(signal[None], 500, ["II"], "mV"), tmp_path / "infant2_ecg")
+    database = find_database("picsdb")
+    assert database.recordings(tmp_path, "beats6") == []
+    for suffix, samples in (("qrsc", peaks), ("atr", peaks[:1])):  # .atr marks where bradycardias start
+        marks = Annotations(samples, np.full(len(samples), "N"), np.full(len(samples), ""))
+        write_annotations(marks, tmp_path / "infant2_ecg", suffix)
+    (recording,) = database.recordings(tmp_path, "beats6")
+    assert database.annotations(recording).beats()[0].tolist() == peaks.tolist()
+    assert [path.suffix for path in database.files(recording)] == [".dat", ".hea", ".qrsc"]
+    assert database.read(recording).fs == 500
+
+
+@pytest.mark.parametrize("name", [name for name in DATABASES if DATABASES.is_built_in(name)])
+def test_an_absent_folder_has_no_recordings(tmp_path, name):
+    database = find_database(name)
+    assert database.recordings(tmp_path / name, "rhythm3") == database.present(tmp_path / name) == []
+
+
+def test_a_function_may_be_registered_and_takes_options(monkeypatch):
+    monkeypatch.setitem(DATABASES, "one_lead", lambda lead: find_database("ludb", lead=lead))
+    monkeypatch.setitem(DATABASES, "wrong", lambda: [])
+    database = find_database("one_lead", lead="V1")
+    assert (database.name, database.annotator) == ("one_lead", "v1")
+    for name, options, message in [
+        ("one_lead", {}, "missing a required argument: 'lead'"),
+        ("one_lead", {"led": 1}, "no option led. Its options are lead"),
+        ("one_lead", {"lead": "v9"}, "no lead 'v9'"),
+        ("mitdb", {"lead": 1}, "It takes none"),
+        ("wrong", {}, "gave a list"),
+        ("ptb-xl", {}, "Did you mean ptbxl"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            find_database(name, **options)
 
 
 @pytest.mark.parametrize("name", ["mitdb", "cudb", "vfdb", "svdb", "aftdb", "nstdb", "ludb"])

@@ -3,28 +3,36 @@ import hashlib
 import inspect
 import io
 import os
+import re
 import subprocess
 import sys
 import threading
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime, timedelta
+from email.utils import format_datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from ecgtf.cli import main
 from ecgtf.records.databases import (
+    Database,
+    Recording,
     ensure_database,
     find_database,
     mendeley,
     mendeley_archive,
+    physionet_client,
     present_records,
     transfer,
 )
 from ecgtf.records.databases.physionet.base import AnnotatedDatabase
 from ecgtf.records.databases.staging import LOCK, STAGING
 from ecgtf.registry import DATABASES
+from ecgtf.workflows import download as command
 
 SIZES = {"a.hea": 40, "a.dat": 400_000, "sub/b.hea": 40, "sub/b.dat": 900}
 FILES = {name: np.random.default_rng(seed).bytes(size) for seed, (name, size) in enumerate(SIZES.items())}
@@ -45,6 +53,10 @@ class Handler(BaseHTTPRequestHandler):
         self.server.requests.append((self.path, self.headers["Range"]))
         faults = self.server.faults.get(self.path)
         fault = faults.pop(0) if faults else None
+        if isinstance(fault, tuple):
+            self.send_response(fault[0])
+            self.send_header("Retry-After", fault[1])
+            return self.end_headers()
         body = self.server.files.get(self.path.split("/1.0.0/")[-1])
         start = int(self.headers["Range"][6:-1]) if self.headers["Range"] and fault != "no-range" else 0
         if body is None or isinstance(fault, int) or start >= len(body):
@@ -151,6 +163,46 @@ def test_the_host_that_worked_is_asked_first(server, tmp_path):
     fail(server, "SHA256SUMS.txt", [500])
     ensure_database("tiny", tmp_path)
     assert [path.split("/")[1] for path, _ in server.requests] == ["host"] + ["mirror"] * 5
+
+
+def test_the_mirror_is_asked_before_physionet():
+    assert ["amazonaws" in url for url in physionet_client.PHYSIONET_URLS] == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("status", "header", "wait_s"),
+    [(429, "30", 30), (503, 60, 60), (503, "86400", 120), (429, "soon", 0), (503, -9, 0)],
+)
+def test_a_busy_host_is_left_alone_for_as_long_as_it_asks(server, tmp_path, monkeypatch, status, header, wait_s):
+    slept = []
+    monkeypatch.setattr(transfer, "time", SimpleNamespace(sleep=slept.append, monotonic=lambda: sum(slept)))
+    if isinstance(header, int):  # as a date
+        header = format_datetime(datetime.now(UTC) + timedelta(seconds=header), usegmt=True)
+    fail(server, "a.dat", [(status, header)], [404])
+    ensure_database("tiny", tmp_path)
+    assert on_disk(tmp_path / "tiny") == FILES
+    assert sum(slept) == pytest.approx(wait_s, rel=0.4 if "GMT" in header else 0)
+
+
+def test_a_busy_host_is_not_waited_for_while_the_mirror_delivers(server, tmp_path, monkeypatch):
+    monkeypatch.setattr(transfer, "time", SimpleNamespace(sleep=pytest.fail, monotonic=lambda: 0.0))
+    fail(server, "a.dat", [(429, "100")])
+    ensure_database("tiny", tmp_path)
+    assert on_disk(tmp_path / "tiny") == FILES
+
+
+@pytest.mark.parametrize("fault", [None, 404, 500])
+def test_many_files_are_fetched_at_once_with_the_same_guarantees(server, tmp_path, monkeypatch, fault):
+    monkeypatch.setattr(physionet_client, "MANY_FILES", 2)
+    monkeypatch.setattr(physionet_client, "CONNECTIONS", 1 if fault is None else 3)
+    if fault:
+        fail(server, "a.dat", [fault] * 9, [fault] * 9)
+        with pytest.raises(ConnectionError, match=f"a.dat.*HTTP {fault}"):
+            ensure_database("tiny", tmp_path)
+        assert "a.dat" not in on_disk(tmp_path / "tiny")
+        server.faults = {}
+    ensure_database("tiny", tmp_path)
+    assert on_disk(tmp_path / "tiny") == FILES
 
 
 @pytest.mark.parametrize("leftover", [b"wrong start", FILES["a.dat"], FILES["a.dat"] + b"x"], ids=len)
@@ -278,6 +330,50 @@ def test_the_command_lists_reports_failures_and_goes_on(server, tmp_path, capsys
     assert "Choose from mitdb" in capsys.readouterr().err and not server.requests
     assert main(["download", "mendeley", "tiny", *root]) == 1
     assert "2 of 2" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("names", "fetched"),
+    [
+        ([], "mitdb cudb vfdb aftdb"),
+        (["all"], "mitdb cudb vfdb svdb aftdb afdb nstdb ludb mendeley"),
+        (["all", "PTBXL"], "mitdb cudb vfdb svdb aftdb afdb nstdb ludb mendeley ptbxl"),
+    ],
+)
+def test_the_large_databases_are_fetched_only_by_name(tmp_path, monkeypatch, names, fetched):
+    asked = []
+    monkeypatch.setattr(command, "ensure_database", lambda name, *_, **__: asked.append(name))
+    assert main(["download", *names, "--root", str(tmp_path)]) == 0
+    assert asked == fetched.split()
+
+
+class Ward(Database):
+    credit = "The ward"
+
+    def recordings(self, folder, labelling):
+        return [Recording(name, folder / name, name, ("af",)) for name in (folder / "list").read_text().split()]
+
+    def fetch(self, folder):
+        with (folder / "list").open("a") as file:
+            file.write("one\n")
+
+
+@pytest.mark.parametrize(("size", "fetches"), [(1, 1), (None, 2)])
+def test_a_users_database_is_listed_and_fetched(tmp_path, monkeypatch, capsys, size, fetches):
+    monkeypatch.setitem(DATABASES, "Ward", Ward)
+    monkeypatch.setattr(Ward, "size", size)
+    assert main(["download", "--list", "--root", str(tmp_path)]) == 0
+    assert re.search(r"Ward +0 .*The ward", capsys.readouterr().out) and not list(tmp_path.iterdir())
+    assert main(["download", "Ward", "--root", str(tmp_path)]) == 0
+    ensure_database("Ward", tmp_path)
+    assert present_records("Ward", tmp_path) == ["one"] * fetches
+    with pytest.raises(ValueError, match="no checksums"):
+        ensure_database("Ward", tmp_path, verify=True)
+
+
+def test_a_database_without_a_download_says_so(tmp_path, capsys):
+    assert main(["download", "challenge", "--root", str(tmp_path)]) == 1
+    assert "has no download" in capsys.readouterr().err and not list(tmp_path.iterdir())
 
 
 def test_the_catalogue_asks_only_for_files_that_the_publisher_lists(data_root):

@@ -1,5 +1,6 @@
 """The built-in databases, and finding any database by its name."""
 
+import inspect
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +35,10 @@ def find_database(name: str, /, **options: Any) -> Database:
     """
     member = DATABASES.find(name)
     check_options(f"The database {name}", member, options, given=0)
+    try:
+        inspect.signature(member).bind(**options)
+    except TypeError as error:
+        raise ValueError(f"The database {name} is {error}. Give it as an option, or give it a default.") from None
     database = member(**options)
     if not isinstance(database, Database):
         raise ValueError(

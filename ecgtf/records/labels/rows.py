@@ -58,7 +58,10 @@ def read_rows(path: Path) -> dict[int, Row]:
         if not any(row.values()) or is_remark or is_header:
             continue
         if any("\n" in cell for cell in row.values()):
-            raise ValueError(f"line {line} has a line break in a cell, or an unclosed quote. Remove it.")
+            raise ValueError(
+                f"line {line} has a line break in a cell, or an unclosed quote. Remove it; "
+                "several labels are written af;rbbb."
+            )
         kept[line] = cells
     if not kept:
         raise ValueError("it has no rows under its header. Add a row for each recording.")
