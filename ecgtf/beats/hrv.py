@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.ndimage import median_filter
 
 from ecgtf.beats.checks import Indices, Signal, as_rate
+from ecgtf.filters.gaps import runs
 
 _NN50_S = 0.05
 _MEDIAN_INTERVALS = 11
@@ -66,8 +67,7 @@ def rr_intervals(
 
 def gaps(x: ArrayLike) -> list[tuple[int, int]]:
     """The spans (start, stop) of missing samples, in which beats may have gone unseen."""
-    edges = np.flatnonzero(np.diff(~np.isfinite(x), prepend=False, append=False)).tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))
+    return [(start, stop) for start, stop in runs(~np.isfinite(x)).tolist()]
 
 
 def successive_pairs(rr: Signal) -> tuple[Signal, Signal]:

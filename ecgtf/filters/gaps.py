@@ -1,30 +1,59 @@
-"""Filter around missing samples."""
+"""Find and bridge missing samples. The denoisers, the resampler, the detectors and the delineator all do it here."""
 
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
-
-from ecgtf.filters.checks import Array
+from numpy.typing import ArrayLike, NDArray
 
 LONGEST_BRIDGE = 1.0  # seconds
 
 
-def stretches(present: NDArray[np.bool_], fs: float) -> Iterator[slice]:
-    """Yield the parts of a lead between its long gaps. Each begins and ends with a sample that is present.
+def runs(mask: NDArray[np.bool_]) -> NDArray[np.int64]:
+    """Return (runs, 2): where each run of True in (samples,) starts, and the sample after its last.
 
-    A long gap is not bridged, because the straight line would be taken for a stretch without noise.
+    Example:
+        >>> runs(np.array([True, False, False, True, True])).tolist()
+        [[0, 1], [3, 5]]
     """
-    edges = np.flatnonzero(np.diff(present, prepend=False, append=False))
-    starts, stops = edges[::2], edges[1::2]
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def stretches(present: NDArray[np.bool_], fs: float) -> Iterator[slice]:
+    """Yield the parts of a lead between its gaps of over a second, given which of its (samples,) are present.
+
+    Each part begins and ends with a sample that is present. A denoiser takes the parts one by one, because it would
+    take a long straight line for a stretch without noise.
+    """
+    starts, stops = runs(present).T
     if len(starts):
         long_gap = starts[1:] - stops[:-1] > LONGEST_BRIDGE * fs
         yield from map(slice, starts[np.append(True, long_gap)], stops[np.append(long_gap, True)])
 
 
-def bridge(lead: Array) -> Array:
-    """Return a copy with straight lines across the gaps."""
-    present = np.isfinite(lead)
-    filled = lead.copy()
-    filled[~present] = np.interp(np.flatnonzero(~present), np.flatnonzero(present), lead[present])
+def bridge(x: ArrayLike) -> NDArray[np.floating]:
+    """Return a copy of (..., samples) with a straight line across each gap of NaN or infinite samples.
+
+    A gap at either end is level with the nearest sample, and a lead that is all missing becomes zeros. float32 stays
+    float32, and all else becomes float64.
+
+    Example:
+        >>> bridge([np.nan, 1, np.nan, np.nan, 4]).tolist()
+        [1.0, 1.0, 2.0, 3.0, 4.0]
+    """
+    x = np.asarray(x)
+    filled = x.astype(np.float32 if x.dtype == np.float32 else np.float64)
+    for row in np.ndindex(filled.shape[:-1]):
+        bridge_in_place(filled[row])
     return filled
+
+
+def bridge_in_place(lead: NDArray[np.floating]) -> None:
+    """Do as `bridge` does to (samples,), without a copy."""
+    present = np.isfinite(lead)
+    if present.all():
+        return
+    missing = np.flatnonzero(~present)
+    # Only the samples beside a gap are passed on, which in a day-long lead saves gigabytes.
+    beside = np.clip(np.r_[missing - 1, missing + 1], 0, len(lead) - 1)
+    beside = np.unique(beside[present[beside]])
+    lead[missing] = np.interp(missing, beside, lead[beside]) if len(beside) else 0

@@ -10,6 +10,7 @@ from scipy import signal
 
 from ecgtf.beats.checks import Indices, Signal, as_lead, as_rate
 from ecgtf.beats.detectors.placement import place
+from ecgtf.filters.gaps import bridge, runs
 
 RATE = 360.0  # the rate for which the papers give their lengths
 BLOCK_S = 600.0
@@ -43,7 +44,7 @@ def _detect_block(x: Signal, fs: float, find: Callable[[Signal], Indices]) -> In
     present = np.isfinite(x)
     if present.sum() < SHORTEST_S * fs:
         return np.empty(0, dtype=np.int64)
-    lead, dead = _bridge(x, present, fs)
+    lead, dead = _level(x, present, fs)
     if not lead.any():
         return np.empty(0, dtype=np.int64)
     lead /= np.abs(lead).max()
@@ -61,26 +62,25 @@ def _detect_block(x: Signal, fs: float, find: Callable[[Signal], Indices]) -> In
     return peaks[turns & ~dead[peaks] & (peaks > 0) & (peaks < len(lead) - 1)]
 
 
-def _bridge(x: Signal, present: NDArray[np.bool_], fs: float) -> tuple[Signal, NDArray[np.bool_]]:
+def _level(x: Signal, present: NDArray[np.bool_], fs: float) -> tuple[Signal, NDArray[np.bool_]]:
     """Draw lines over short gaps, and level long gaps and flat lines with their two ends.
 
     Also return where the lead is dead: in a long gap, or on a flat line.
     """
-    if not present.all():
-        x = np.interp(np.arange(len(x)), np.flatnonzero(present), x[present])
+    x = bridge(x)
     steps = np.diff(x, prepend=x[0])
     dead = np.zeros(len(x), dtype=bool)
-    for start, stop in _runs(~present, LONG_GAP_S * fs):
+    for start, stop in _long_runs(~present, LONG_GAP_S * fs):
         steps[start : stop + 1] = 0
         dead[start:stop] = True
-    for start, stop in _runs((steps == 0) & present, FLAT_S * fs):
+    for start, stop in _long_runs((steps == 0) & present, FLAT_S * fs):
         steps[max(start - 1, 0) : stop + 1] = 0
         dead[start:stop] = True
     return np.cumsum(steps), dead
 
 
-def _runs(mask: NDArray[np.bool_], shortest: float) -> Indices:
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+def _long_runs(mask: NDArray[np.bool_], shortest: float) -> Indices:
+    edges = runs(mask)
     return edges[edges[:, 1] - edges[:, 0] >= shortest]
 
 

@@ -12,6 +12,7 @@ from ecgtf.beats.hrv import as_peaks
 from ecgtf.beats.waves.qrs_bounds import q_and_s, qrs_bounds
 from ecgtf.beats.waves.slow_waves import SlowWaves
 from ecgtf.beats.waves.windows import NEIGHBOURS, RATE, lags, rows_around
+from ecgtf.filters.gaps import bridge
 
 COLUMNS = ("p", "q", "r", "s", "t", "qrs_onset", "qrs_offset", "p_onset", "p_offset", "t_onset", "t_offset")
 _BATCH_BEATS = 2000
@@ -65,8 +66,7 @@ def _mark(lead: Signal, fs: float, peaks: Indices) -> Signal:
     known = np.isfinite(lead)
     if known.sum() < 0.1 * fs:
         return np.full((len(peaks), len(COLUMNS)), np.nan)
-    time = np.arange(len(lead))
-    bridged = np.interp(time, time[known], lead[known] - np.median(lead[known]))
+    bridged = bridge(lead - np.median(lead[known]))
     ratio = 1 / Fraction(fs / RATE).limit_denominator(100)
     x = resample_poly(bridged / (np.abs(bridged).max() or 1), ratio.numerator, ratio.denominator, padtype="edge")
     r = np.minimum(np.round(peaks * float(ratio)).astype(np.int64), len(x) - 1)

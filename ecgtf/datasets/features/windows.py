@@ -97,7 +97,7 @@ def _band_pass(windows: Signal, fs: float) -> Signal:
     """1 to 25 Hz, with no delay."""
     spectra = dct(windows)
     for row in np.flatnonzero(~np.isfinite(spectra[:, 0])):  # a missing sample spoils every coefficient
-        spectra[row] = dct(bridge(windows[row])) if np.isfinite(windows[row]).any() else 0
+        spectra[row] = dct(bridge(windows[row]))
     spectra *= _response(windows.shape[1], fs)
     return idct(spectra, overwrite_x=True)
 
