@@ -1,13 +1,25 @@
-"""R-peak detection, delineation, heart-rate variability and beat-by-beat scoring."""
+"""R-peak detection, delineation, heart-rate variability and beat-by-beat scoring.
 
-from typing import Any
+`hrv` and `regularity` here are modules. Each holds a function of its own name: `from ecgtf.beats.hrv import hrv`.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
+from ecgtf.beats import hrv, regularity
 from ecgtf.beats.checks import Indices, as_detections, as_lead, as_rate
 from ecgtf.beats.detectors import fractional, hilbert, hscw, pan_tompkins, pcwa, riesz, scattering
 from ecgtf.beats.detectors.default import offline as default
+from ecgtf.beats.detectors.default.online import OnlineDetector
+from ecgtf.beats.heart_rate import HeartRate, spans_without_rate
+from ecgtf.beats.hrv import HRV, gaps, rr_intervals
+from ecgtf.beats.scoring import Score, compare_beats, match_beats, score_beats
 from ecgtf.registry import DETECTORS, check_options
+
+if TYPE_CHECKING:
+    from ecgtf.beats.waves.delineation import delineate, intervals
 
 DETECTORS.add_built_in(
     {
@@ -22,7 +34,30 @@ DETECTORS.add_built_in(
     }
 )
 
-__all__ = ["DETECTORS", "detect_rpeaks"]
+__all__ = [
+    "DETECTORS",
+    "HRV",
+    "HeartRate",
+    "OnlineDetector",
+    "Score",
+    "compare_beats",
+    "delineate",
+    "detect_rpeaks",
+    "gaps",
+    "hrv",
+    "intervals",
+    "match_beats",
+    "regularity",
+    "rr_intervals",
+    "score_beats",
+    "spans_without_rate",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in ("delineate", "intervals"):  # these need pandas, which detection should not wait for
+        raise AttributeError(f"module 'ecgtf.beats' has no attribute {name!r}")
+    return getattr(import_module("ecgtf.beats.waves.delineation"), name)
 
 
 def detect_rpeaks(x: ArrayLike, fs: float, method: str = "default", **options: Any) -> Indices:

@@ -17,7 +17,20 @@ _MEDIAN_INTERVALS = 11
 
 @dataclass(frozen=True)
 class HRV:
-    """NaN marks a figure that too few beats leave undefined. `pnn50` is a fraction of the successive differences."""
+    """Time-domain heart-rate variability. NaN marks a figure that too few beats leave undefined.
+
+    Attributes:
+        intervals: How many RR intervals were used.
+        excluded: How many were left out.
+        heart_rate_bpm: Beats a minute: 60 over the mean interval.
+        mean_rr_s: The mean interval, in seconds like all that end in `_s`.
+        sdnn_s: The intervals' standard deviation, dividing by n - 1.
+        rmssd_s: The root mean square of the differences between successive intervals.
+        nn50: How many of those differences exceed 50 ms.
+        pnn50: The same as a fraction, from 0 to 1.
+        sd1_s: The Poincaré plot's standard deviation across its diagonal.
+        sd2_s: The same along it.
+    """
 
     intervals: int
     excluded: int
@@ -32,7 +45,7 @@ class HRV:
 
 
 def as_peaks(peaks: ArrayLike) -> Indices:
-    """Return R peaks as integers, if they are sample indices in rising order."""
+    """Return R peaks as (beats,) int64, if they are sample indices in rising order."""
     try:
         positions = np.asarray(peaks, dtype=np.float64)
     except (TypeError, ValueError) as error:
@@ -47,14 +60,23 @@ def as_peaks(peaks: ArrayLike) -> Indices:
 def rr_intervals(
     peaks: ArrayLike, fs: float, *, exclude: Iterable[tuple[int, int]] = (), max_change: float | None = None
 ) -> Signal:
-    """The seconds from each peak to the next, with NaN for an interval that is left out.
+    """Return (beats - 1,): the seconds from each peak to the next, with NaN for an interval that is left out.
 
-    `exclude` holds sample spans (start, stop) that no interval may touch, such as `gaps(x)`. `max_change` leaves out
-    intervals further than that fraction from the median of the eleven around them; 0.2 removes most ectopic beats.
+    The arguments are those of `hrv`.
+
+    Example:
+        >>> rr_intervals([0, 200, 450, 700], 250, exclude=[(300, 310)]).tolist()
+        [0.8, nan, 1.0]
     """
     r = as_peaks(peaks)
     rr = np.diff(r) / as_rate(fs)
-    for start, stop in exclude:
+    try:
+        spans = [(float(start), float(stop)) for start, stop in exclude]
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            "exclude must hold pairs (start, stop) of sample indices, as gaps(x) and spans_without_rate(table, fs) do."
+        ) from error
+    for start, stop in np.ceil(spans).clip(-1, 2**62).astype(np.int64):  # a float would convert all peaks each time
         rr[max(int(np.searchsorted(r, start)) - 1, 0) : np.searchsorted(r, stop)] = np.nan
     if max_change is not None:
         if not max_change > 0:
@@ -66,12 +88,15 @@ def rr_intervals(
 
 
 def gaps(x: ArrayLike) -> list[tuple[int, int]]:
-    """The spans (start, stop) of missing samples, in which beats may have gone unseen."""
+    """Return the sample spans (start, stop) that are missing from (samples,), in which beats may have gone unseen."""
     return [(start, stop) for start, stop in runs(~np.isfinite(x)).tolist()]
 
 
 def successive_pairs(rr: Signal) -> tuple[Signal, Signal]:
-    """Each interval and the one after it: the points of the Poincaré plot. No pair bridges a left-out interval."""
+    """Each interval and the one after it: the points of the Poincaré plot. No pair bridges a left-out interval.
+
+    `rr` is from `rr_intervals`. Both results are (pairs,), in seconds.
+    """
     both = ~np.isnan(np.diff(rr))
     return rr[:-1][both], rr[1:][both]
 
@@ -79,12 +104,25 @@ def successive_pairs(rr: Signal) -> tuple[Signal, Signal]:
 def hrv(
     peaks: ArrayLike, fs: float, *, exclude: Iterable[tuple[int, int]] = (), max_change: float | None = None
 ) -> HRV:
-    """Summarise `rr_intervals`. NN50 counts successive differences over 50 ms; deviations divide by n - 1."""
+    """Measure heart rate and its variability from R peaks.
+
+    Args:
+        peaks: (beats,) sample indices in rising order.
+        fs: The sampling rate in hertz.
+        exclude: Sample spans (start, stop) that no interval may touch, in any order. `gaps(x)` gives those of missing
+            samples, and `spans_without_rate(table, fs)` those that a model labelled `vf` or `unreadable`.
+        max_change: Leave out intervals further than this fraction from the median of the eleven around them. 0.2
+            removes most ectopic beats, and is wrong for atrial fibrillation.
+
+    Example:
+        >>> hrv([0, 200, 450, 750], 250).heart_rate_bpm
+        60.0
+    """
     return hrv_of(rr_intervals(peaks, fs, exclude=exclude, max_change=max_change))
 
 
 def hrv_of(rr: Signal) -> HRV:
-    """The same figures from intervals in seconds, with NaN for those left out."""
+    """Return the figures of `hrv` from (intervals,) in seconds, with NaN for those left out."""
     kept = rr[~np.isnan(rr)]
     current, following = successive_pairs(rr)
     change = following - current

@@ -23,6 +23,12 @@ def regularity(
     and `fuzzy` says irregular when its first test fails, where the paper assigns nothing.
 
     None of the rules looks at variation between beats, so they are no test for atrial fibrillation.
+
+    Widths are in seconds, and rates in beats a minute.
+
+    Example:
+        >>> regularity(0.08, 70)
+        {'qrs': True, 'qrs_rate': True, 'fuzzy': True}
     """
     verdicts: dict[str, bool | None] = dict.fromkeys(RULES)
     if math.isnan(qrs_s):

@@ -25,14 +25,17 @@ class Score:
 
     @property
     def sensitivity(self) -> float:
+        """The share of the reference beats that were found, from 0 to 1."""
         return _ratio(self.matched, self.matched + self.missed)
 
     @property
     def precision(self) -> float:
+        """The share of the detections that are beats (positive predictivity), from 0 to 1."""
         return _ratio(self.matched, self.matched + self.false)
 
     @property
     def f1(self) -> float:
+        """The harmonic mean of sensitivity and precision, from 0 to 1."""
         return _ratio(2 * self.matched, 2 * self.matched + self.missed + self.false)
 
 
@@ -43,6 +46,8 @@ def match_beats(
 
     The pairs are as many as possible, and of such pairings this is the closest. They come in time
     order, whatever the order of the inputs.
+
+    `reference` and `detected` are (beats,) sample indices at `fs` hertz. Both results are (pairs,).
     """
     if not (0 < fs < math.inf and 0 <= tolerance < math.inf):
         raise ValueError(f"fs must be positive and tolerance not negative: {fs=}, {tolerance=}.")
@@ -77,9 +82,9 @@ def compare_beats(
     exclude: Iterable[tuple[int, int]] = (),
     start: float = 0.0,
 ) -> tuple[Indices, Indices, Indices]:
-    """Return the sample positions of the matched detections, the missed beats and the false ones.
+    """Return three arrays of sample indices: the matched detections, the missed beats and the false detections.
 
-    Beats inside the sample spans `exclude` (flutter) or before `start` seconds are left out.
+    The arguments are those of `score_beats`.
     """
     spans = [(-math.inf, start * fs), *exclude]
     truth, found = _outside(_positions(reference), spans), _outside(_positions(detected), spans)
@@ -100,7 +105,20 @@ def score_beats(
     exclude: Iterable[tuple[int, int]] = (),
     start: float = 0.0,
 ) -> Score:
-    """Count what `compare_beats` finds. ANSI/AAMI EC57 starts at `EC57_START_S`."""
+    """Count the matched, missed and false beats of a detector, pairing beats one to one.
+
+    Args:
+        reference: (beats,) sample indices of the true beats.
+        detected: (detections,) sample indices.
+        fs: The sampling rate in hertz.
+        tolerance: How many seconds a detection may lie from its beat.
+        exclude: Sample spans (start, stop) whose beats and detections do not count, such as ventricular flutter.
+        start: The second at which scoring begins. ANSI/AAMI EC57 begins at 300.
+
+    Example:
+        >>> score_beats([100, 400, 700], [102, 550, 698], 360)
+        Score(matched=2, missed=1, false=1)
+    """
     groups = compare_beats(reference, detected, fs, tolerance, exclude=exclude, start=start)
     return Score(*(len(group) for group in groups))
 

@@ -23,7 +23,10 @@ class BeatSummary:
 
 
 def summarise(x: Signal, fs: float, peaks: Indices, max_change: float | None = None) -> BeatSummary:
-    """Delineate the beats, and measure their intervals, HRV and regularity. No interval spans a long gap."""
+    """Delineate the beats, and measure their intervals, HRV and regularity. No interval spans a long gap.
+
+    `x` is (samples,) at `fs` hertz, `peaks` are (beats,) sample indices, and `max_change` is as in `hrv`.
+    """
     long_gaps = [(start, stop) for start, stop in gaps(x) if stop - start > LONG_GAP_S * fs]
     waves = delineate(x, fs, peaks)
     table = pd.concat([intervals(waves, fs), waves.drop(columns="r")], axis=1)
@@ -40,4 +43,5 @@ def summarise(x: Signal, fs: float, peaks: Indices, max_change: float | None = N
 
 
 def score_figures(score: Score) -> dict[str, float]:
+    """Return a score's three counts, and its three ratios from 0 to 1, by name."""
     return {**asdict(score), "sensitivity": score.sensitivity, "precision": score.precision, "f1": score.f1}

@@ -21,6 +21,8 @@ def lms(
     """Subtract what a noise `reference` predicts or, without one, keep what a delayed copy of `x` predicts.
 
     The fixed step is `step` / (`offset` + the largest energy under the taps), so it cannot diverge.
+
+    `x` is finite (..., samples) at `fs` hertz, and the result has its shape and unit. A `reference` has that shape too.
     """
     return _filter_rows(x, reference, taps, step, offset, normalised=False)
 
@@ -28,7 +30,10 @@ def lms(
 def nlms(
     x: Array, fs: float, reference: Array | None = None, taps: int = TAPS, step: float = STEP, offset: float = OFFSET
 ) -> Array:
-    """As `lms`, with the step divided at each sample by `offset` + the energy then under the taps."""
+    """As `lms`, with the step divided at each sample by `offset` + the energy then under the taps.
+
+    `x` is finite (..., samples) at `fs` hertz, and the result has its shape and unit.
+    """
     return _filter_rows(x, reference, taps, step, offset, normalised=True)
 
 
@@ -40,7 +45,10 @@ def cascade(
     frequency: float | Sequence[float] | None = None,
     reference: Array | None = None,
 ) -> Array:
-    """Blackman high-pass at `low`, NLMS, notch at `frequency`, elliptic low-pass at `high`."""
+    """Blackman high-pass at `low`, NLMS, notch at `frequency`, elliptic low-pass at `high`.
+
+    `x` is finite (..., samples) at `fs` hertz, and the result has its shape and unit. Frequencies are in hertz.
+    """
     check_frequency("low", low, fs)
     check_frequency("high", high, fs)
     if low >= high:

@@ -33,7 +33,10 @@ FLOOR = 1e-12
 
 
 def beat_wiener(x: Array, fs: float, cutoff: float = 0.67) -> Array:
-    """Remove wander below `cutoff` (the -3 dB point), mains hum, and broadband noise."""
+    """Remove wander below `cutoff` (the -3 dB point), mains hum, and broadband noise.
+
+    `x` is finite (..., samples) at `fs` hertz, and the result has its shape and unit. `cutoff` is in hertz.
+    """
     check_frequency("cutoff", cutoff, fs)
     length, chunk = x.shape[-1], max(round(CHUNK * fs), 1)
     overlap = round(max(OVERLAP, 6 / cutoff) * fs)

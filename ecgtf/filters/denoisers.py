@@ -37,10 +37,23 @@ DENOISERS.add_built_in(
 
 
 def denoise(x: ArrayLike, fs: float, method: str = "default", **options: Any) -> NDArray[np.floating]:
-    """Clean `x` along its last axis with one of `DENOISERS`: same shape, no delay.
+    """Clean a signal along its last axis, with no delay.
 
-    Missing samples (NaN, infinite or masked) come back as NaN. float32 stays float32; all else becomes float64.
-    `denoiser_options(method)` lists the options.
+    A gap of up to a second is bridged for the denoiser's sake, and the two sides of a longer one are cleaned apart.
+
+    Args:
+        x: (..., samples) in any unit. Samples that are NaN, infinite or masked count as missing.
+        fs: The sampling rate in hertz.
+        method: A name in `DENOISERS`: built in, or added with `ecgtf.register`.
+        **options: That denoiser's own, which `denoiser_options(method)` lists. Frequencies are in hertz.
+
+    Returns:
+        The shape and unit of `x`, with NaN for missing samples. float32 stays float32, and all else becomes float64.
+
+    Example:
+        >>> hum = np.sin(2 * np.pi * 50 * np.arange(5000) / 500)
+        >>> bool(abs(denoise(hum, 500, "notch", frequency=50)).max() < 0.01)
+        True
     """
     check_positive("fs", fs)
     options = _checked_options(method, options, fs)
@@ -48,12 +61,14 @@ def denoise(x: ArrayLike, fs: float, method: str = "default", **options: Any) ->
     reference = _as_reference(options.pop("reference", None), samples)
 
     def apply(lead: Array, noise: Array | None) -> Array:
-        return DENOISERS[method](lead, float(fs), **options, **({} if noise is None else {"reference": noise}))
+        result = DENOISERS[method](lead, float(fs), **options, **({} if noise is None else {"reference": noise}))
+        return result if DENOISERS.is_built_in(method) else _checked_result(method, result, lead.shape)
 
     present = np.isfinite(samples)
     cleaned = np.full(samples.shape, np.nan)
     if not present.any():
-        apply(np.zeros(1), None)  # bad settings are an error even when there is nothing to clean
+        if DENOISERS.is_built_in(method):
+            apply(np.zeros(1), None)  # bad settings are an error even when there is nothing to clean
     elif present.all() and (reference is None or np.isfinite(reference).all()):
         cleaned[...] = apply(samples, reference)
     else:
@@ -66,18 +81,22 @@ def denoise(x: ArrayLike, fs: float, method: str = "default", **options: Any) ->
 
 
 def denoiser_options(method: str) -> dict[str, Any]:
-    """The options of a method, with their default values."""
+    """Return the options of a denoiser, with their default values.
+
+    Example:
+        >>> denoiser_options("notch")
+        {'frequency': None, 'width': 1.0}
+    """
     parameters = list(inspect.signature(DENOISERS.find(method)).parameters.values())[2:]
-    return {parameter.name: parameter.default for parameter in parameters}
+    return {p.name: p.default for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)}
 
 
 def _checked_options(method: str, given: dict[str, Any], fs: float) -> dict[str, Any]:
     options = denoiser_options(method)
+    if given:
+        check_options(f"The denoiser {method!r}", DENOISERS[method], given, 2)
     if not DENOISERS.is_built_in(method):  # the checks below hold only for what our own options mean
-        check_options(method, DENOISERS[method], given, 2)
         return dict(given)
-    if unknown := sorted(given.keys() - options.keys()):
-        raise ValueError(f"{method} has no option {', '.join(unknown)}. Its options are {', '.join(options)}.")
     for name, value in given.items():
         if isinstance(options[name], int):
             check_count(name, value, least=0)
@@ -88,6 +107,19 @@ def _checked_options(method: str, given: dict[str, Any], fs: float) -> dict[str,
         if edge in options:
             check_frequency(edge, options[edge], fs)
     return options
+
+
+def _checked_result(method: str, result: ArrayLike, shape: tuple[int, ...]) -> Array:
+    """Without this check, a single value or one lead of several would be broadcast to the whole output."""
+    if result is None:
+        raise ValueError(f"The denoiser {method!r} returned None. It must return the cleaned array.")
+    cleaned = _as_samples(f"What the denoiser {method!r} returns", result)
+    if cleaned.shape != shape:
+        raise ValueError(
+            f"The denoiser {method!r} returned shape {cleaned.shape} for a signal of shape {shape}. "
+            "It must keep the shape, (..., samples), and work along the last axis."
+        )
+    return cleaned
 
 
 def _as_samples(subject: str, x: ArrayLike) -> Array:

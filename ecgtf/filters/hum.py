@@ -14,7 +14,10 @@ TRACKING = 1.0  # seconds over which the hum's amplitude and phase are averaged,
 
 
 def remove_hum(lead: Array, fs: float) -> Array:
-    """Subtract each prominent line at 50 or 60 Hz and their harmonics, from a lead without baseline wander."""
+    """Subtract each prominent line at 50 or 60 Hz and their harmonics, from a lead without baseline wander.
+
+    `lead` is finite (samples,) at `fs` hertz, and the result has its shape and unit.
+    """
     size = fft.next_fast_len(max(len(lead), round(20 * fs)), real=True)
     power = np.abs(fft.rfft(lead, size)) ** 2
     spacing = fs / size

@@ -22,7 +22,10 @@ STOP_ATTENUATION_DB = 60.0
 
 
 def highpass(x: Array, fs: float, cutoff: float = 0.5, window: str = "blackman", order: int | None = None) -> Array:
-    """Windowed FIR high-pass. The thesis's `order=10` cannot cut at 0.5 Hz, so the default spans 4 / cutoff s."""
+    """Windowed FIR high-pass. The thesis's `order=10` cannot cut at 0.5 Hz, so the default spans 4 / cutoff s.
+
+    `x` is finite (..., samples) at `fs` hertz, and the result has its shape and unit. `cutoff` is in hertz.
+    """
     check_frequency("cutoff", cutoff, fs)
     check_choice("window", window, WINDOWS)
     if order is None:
@@ -36,7 +39,11 @@ def highpass(x: Array, fs: float, cutoff: float = 0.5, window: str = "blackman",
 
 
 def notch(x: Array, fs: float, frequency: float | Sequence[float] | None = None, width: float = 1.0) -> Array:
-    """IIR notch at each `frequency`. None means 50 Hz, and 60 Hz too where the rate can hold it."""
+    """IIR notch at each `frequency`. None means 50 Hz, and 60 Hz too where the rate can hold it.
+
+    `x` is finite (..., samples) at `fs` hertz, and the result has its shape and unit. `frequency` and the notch's
+    `width` are in hertz.
+    """
     check_positive("width", width)
     if frequency is None:
         frequency = [hertz for hertz in MAINS_HZ if hertz < fs / 2] or MAINS_HZ
@@ -50,7 +57,10 @@ def notch(x: Array, fs: float, frequency: float | Sequence[float] | None = None,
 
 
 def lowpass(x: Array, fs: float, cutoff: float = 100.0, design: str = "elliptic", order: int = 7) -> Array:
-    """IIR low-pass, run forwards and backwards, which squares its gain."""
+    """IIR low-pass, run forwards and backwards, which squares its gain.
+
+    `x` is finite (..., samples) at `fs` hertz, and the result has its shape and unit. `cutoff` is in hertz.
+    """
     check_frequency("cutoff", cutoff, fs)
     check_choice("design", design, DESIGNS)
     check_count("order", order)

@@ -22,8 +22,18 @@ MAINS_DRIFT_HZ = 0.1
 class NoiseMixer:
     """Draw white noise, mains hum, or nstdb's baseline wander, muscle and electrode noise.
 
-    ``part="train"`` uses the first half of each nstdb recording and ``"test"`` the second, so
-    nothing tuned on one has seen the other. ``root`` is the data folder that holds ``nstdb``.
+    Args:
+        fs: The sampling rate in hertz.
+        kinds: Any of "white", "mains", and nstdb's "bw" (baseline wander), "ma" (muscle) and "em" (electrode motion).
+        part: "train" uses the first half of each nstdb recording and "test" the second, so nothing tuned on one has
+            seen the other.
+        root: The data folder that holds `nstdb`.
+
+    Example:
+        >>> x = np.sin(np.arange(1000) / 10)
+        >>> noisy = NoiseMixer(250, ["white"], "train").add(x, snr_db=20, rng=np.random.default_rng(0))
+        >>> round(float(x.std() / (noisy - x).std()))
+        10
     """
 
     def __init__(
@@ -51,9 +61,9 @@ class NoiseMixer:
     def add(
         self, x: ArrayLike, snr_db: float, rng: np.random.Generator, kind: str | None = None
     ) -> NDArray[np.floating]:
-        """Return 1-D ``x`` plus noise whose variance is ``snr_db`` below that of ``x``.
+        """Return (samples,): `x` plus noise whose variance is `snr_db` decibels below that of `x`.
 
-        ``kind=None`` draws one of the mixer's kinds. Gaps stay gaps and float32 stays float32.
+        `kind=None` draws one of the mixer's kinds. Gaps stay gaps and float32 stays float32.
         """
         signal = np.asarray(x)
         if signal.ndim != 1:
@@ -72,7 +82,7 @@ class NoiseMixer:
         return noisy
 
     def draw(self, kind: str, n_samples: int, rng: np.random.Generator) -> NDArray[np.float64]:
-        """Return unscaled noise. A recording that is too short is continued by mirroring it."""
+        """Return (n_samples,) of unscaled noise. A recording that is too short is continued by mirroring it."""
         if kind not in self.kinds:
             raise ValueError(f"this mixer holds {', '.join(self.kinds)}, not {kind!r}")
         if kind == "white":

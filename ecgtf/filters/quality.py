@@ -7,29 +7,48 @@ from ecgtf.filters.checks import Array
 
 
 def mse(clean: ArrayLike, estimate: ArrayLike) -> Array:
-    """Mean squared error, in the signal's unit squared."""
+    """Mean squared error, in the signal's unit squared.
+
+    The arguments are (..., samples) of one shape and unit, and the result is (...).
+    """
     _, error = _compare(clean, estimate)
     return np.nanmean(error**2, axis=-1)
 
 
 def snr(clean: ArrayLike, estimate: ArrayLike) -> Array:
-    """Signal-to-noise ratio in dB. An offset in `clean` counts as signal, so remove it first."""
+    """Signal-to-noise ratio in dB. An offset in `clean` counts as signal, so remove it first.
+
+    The arguments are (..., samples) of one shape and unit, and the result is (...).
+    """
     reference, error = _compare(clean, estimate)
     return _decibels(np.nansum(reference**2, axis=-1), np.nansum(error**2, axis=-1))
 
 
 def snr_gain(clean: ArrayLike, noisy: ArrayLike, denoised: ArrayLike) -> Array:
-    """How many dB closer to `clean` denoising has brought the signal. Doing nothing scores 0."""
+    """How many dB closer to `clean` denoising has brought the signal. Doing nothing scores 0.
+
+    The arguments are (..., samples) of one shape and unit, and the result is (...).
+
+    Example:
+        >>> float(snr_gain([0, 0], noisy=[10, -10], denoised=[1, -1]))
+        20.0
+    """
     return _decibels(mse(clean, noisy), mse(clean, denoised))
 
 
 def prd(clean: ArrayLike, estimate: ArrayLike) -> Array:
-    """Root-mean-square difference in percent of `clean`. The thesis prints it as a fraction."""
+    """Root-mean-square difference in percent of `clean`. The thesis prints it as a fraction.
+
+    The arguments are (..., samples) of one shape and unit, and the result is (...).
+    """
     return 100 * 10 ** (-snr(clean, estimate) / 20)
 
 
 def psnr(clean: ArrayLike, estimate: ArrayLike) -> Array:
-    """The largest square of `clean` over the mean squared error, in dB."""
+    """The largest square of `clean` over the mean squared error, in dB.
+
+    The arguments are (..., samples) of one shape and unit, and the result is (...).
+    """
     reference, error = _compare(clean, estimate)
     return _decibels(np.nanmax(reference**2, axis=-1), np.nanmean(error**2, axis=-1))
 

@@ -21,6 +21,8 @@ def average_similar(
     """Return the weighted average of `lead` over beats, and the share of the noise's variance that is left in it.
 
     Weights fall as the mean squared difference in `pilot`, a roughly cleaned copy, exceeds `tolerance`.
+
+    `lead`, `pilot` and both results are (samples,) at `fs` hertz.
     """
     length, hop = len(lead), max(round(HOP * fs), 1)
     complexes = _find_complexes(pilot, fs)

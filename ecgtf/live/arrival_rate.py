@@ -14,7 +14,10 @@ class ArrivalRate:
         self._done = False
 
     def mismatch(self, samples: int, now_s: float) -> float | None:
-        """Call as samples arrive, with their count so far. Returns the measured rate once, if it is not `fs`."""
+        """Call as samples arrive, with their count so far. Returns the measured rate once, if it is not `fs`.
+
+        `now_s` is a clock in seconds, and both rates are in hertz.
+        """
         self._first_s = now_s if self._first_s is None else self._first_s
         if self._mark is None and now_s - self._first_s >= SETTLE_S:
             self._mark = now_s, samples

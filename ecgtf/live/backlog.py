@@ -32,6 +32,7 @@ class Backlog:
             return data if data or not self._closed else None
 
     def close(self) -> None:
+        """Accept no more bytes, and wake every thread that waits."""
         with self._changed:
             self._closed = True
             self._changed.notify_all()

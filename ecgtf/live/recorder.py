@@ -10,7 +10,10 @@ SUFFIXES = (".csv", ".txt", ".log")
 
 
 class LiveFile:
-    """Text that `read_record` reads with its rate. It grows by whole lines, so it is valid however the program ends."""
+    """Text that `read_record` reads with its rate. It grows by whole lines, so it is valid however the program ends.
+
+    `path` must not exist. `fs` in hertz and `unit` go into the header.
+    """
 
     def __init__(self, path: Path, fs: float, unit: str | None = None) -> None:
         Request(path.name, fs, unit)  # refuses what reading the file back would refuse
@@ -25,6 +28,7 @@ class LiveFile:
         self._header = f"Sampling rate: {fs:.12g} Hz\ntime (s),ECG{f' ({unit})' if unit else ''}\n"
 
     def append(self, samples: np.ndarray) -> None:
+        """Write the next (samples,), a line each, with its time in seconds."""
         if not len(samples):
             return
         rows = (f"{index / self._fs:.6f},{value:.15g}\n" for index, value in enumerate(samples.tolist(), self.samples))
@@ -39,6 +43,7 @@ class LiveFile:
         self.samples += len(samples)
 
     def close(self) -> None:
+        """Close the file, and remove it if it holds no sample."""
         self._file.close()
         if not self.samples:
             self.path.unlink(missing_ok=True)

@@ -28,7 +28,14 @@ class _Line(NamedTuple):
 
 
 class SampleLines:
-    """Five lines in a row with one layout settle it; whatever text came before them was a greeting.
+    """Reads samples from lines of text as they arrive.
+
+    Five lines in a row with one layout settle it; whatever text came before them was a greeting.
+
+    Args:
+        column: Which number of a line is the ECG, from 0. It is needed only if a line holds several.
+        decimal: The decimal mark, "." or ",".
+        skip_first: Drop the first line, which may have lost its first digits.
 
     Attributes:
         damaged: Lines since then that could not be read. Each became a missing sample, which keeps the time.
@@ -44,7 +51,7 @@ class SampleLines:
         self._junk = self.damaged = self.skipped = 0
 
     def feed(self, data: bytes) -> np.ndarray:
-        """The samples of the lines that these bytes complete."""
+        """Return the (samples,) of the lines that these bytes complete, in the sender's unit and NaN where missing."""
         *lines, rest = (self._rest + data).replace(b"\r", b"\n").split(b"\n")
         self._rest = rest[: MAX_LINE_BYTES + 1]
         if self._skip_first and lines:

@@ -54,6 +54,7 @@ class LiveSource:
 
 
 def open_stdin() -> LiveSource:
+    """Start reading standard input."""
     if sys.stdin is None:
         raise OSError("Standard input is closed. Pipe samples in, or give --port.")
     descriptor = sys.stdin.fileno()
@@ -61,6 +62,7 @@ def open_stdin() -> LiveSource:
 
 
 def open_serial(name: str, baud: int) -> LiveSource:
+    """Start reading the serial port `name` at `baud` bits a second. This needs the `serial` extra."""
     try:
         import serial
     except ImportError as error:

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from ecgtf.beats.heart_rate import LONGEST_INTERVAL_S
+from ecgtf.beats.heart_rate import LONGEST_INTERVAL_S, NO_RATE_LABELS
 from ecgtf.reports.episodes import clock, counted
 
 Event = dict[str, Any]
@@ -18,18 +18,24 @@ _TRACE_ROWS = 5
 
 
 class JsonView:
+    """Prints each event as a line of JSON. The other views have the same three methods."""
+
     def show(self, event: Event) -> None:
+        """Print one event."""
         print(json.dumps(event), flush=True)
 
     def trace(self, samples: np.ndarray) -> None:
-        """Only the panel draws the signal."""
+        """Take the next (samples,). Only the panel draws them."""
 
     def close(self) -> None:
         """Only the panel holds the terminal."""
 
 
 class LineView(JsonView):
+    """Prints events in words, a line each, for a pipe or a file."""
+
     def show(self, event: Event) -> None:
+        """Print one event, if it needs words."""
         if line := describe(event):
             print(line, flush=True)
 
@@ -47,13 +53,14 @@ class PanelView(JsonView):
         self._live.start()
 
     def show(self, event: Event) -> None:
+        """Update the panel with one event."""
         if event["event"] == "beat":
             self._beats = [*self._beats[-30:], event]
             return
         if event["event"] == "model":
             self._rhythm = f"after the first {event['window_s']:g} s"
         if event["event"] == "error":
-            self._rhythm = "not available"
+            self._rhythm, self._label = "not available", None
         if event["event"] == "rhythm":
             self._rhythm, previous, self._label = _rhythm(event), self._label, event["label"]
             if previous == self._label:
@@ -62,10 +69,12 @@ class PanelView(JsonView):
             self._console.print(Text(line))
 
     def trace(self, samples: np.ndarray) -> None:
+        """Add the next (samples,) to the drawing."""
         self._recent = np.concatenate([self._recent, samples])[-len(self._recent) :]
         self._count += len(samples)
 
     def close(self) -> None:
+        """Remove the panel, and give the terminal back."""
         self._live.stop()
 
     def _draw(self) -> Text:
@@ -73,7 +82,7 @@ class PanelView(JsonView):
         width = max(1, min(self._console.width - 1, 120, len(recent)))
         marks = {int((beat["time_s"] - now_s + TRACE_S) / TRACE_S * width // 1) for beat in beats}
         is_current = beats and now_s - beats[-1]["time_s"] < LONGEST_INTERVAL_S
-        rate = _rate(beats[-1]) if is_current else "-- bpm"
+        rate = _rate(beats[-1]) if is_current and self._label not in NO_RATE_LABELS else "-- bpm"
         state = "waiting for samples" if not self._count else "lead off" if np.isnan(recent[-1]) else ""
         beat, strokes = ("♥", " ▄▀█") if self._console.encoding.startswith("utf") else ("*", " .'|")
         return Text.assemble(
@@ -127,4 +136,5 @@ def describe(event: Event) -> str | None:
 
 
 def open_view(as_json: bool, fs: float) -> JsonView:
+    """Return JSON lines if asked, else the panel in a terminal and plain lines elsewhere. `fs` is in hertz."""
     return JsonView() if as_json else PanelView(fs) if sys.stdout.isatty() else LineView()

@@ -59,10 +59,12 @@ def run(args: argparse.Namespace) -> int:
 
 def _options(method: str, settings: list[str]) -> dict[str, Any]:
     known, options = [name for name in denoiser_options(method) if name != "reference"], {}
+    is_ours = DENOISERS.is_built_in(method)  # a user's may take any keyword, which `denoise` checks
     for setting in settings:
         name, equals, text = setting.partition("=")
-        if not equals or name not in known:
-            raise ValueError(f"--set takes OPTION=VALUE, not {setting!r}. {method}'s options are {', '.join(known)}.")
+        if not equals or name in ("x", "fs", "method") or (is_ours and name not in known):
+            listed = f" {method}'s options are {', '.join(known)}." if known else ""
+            raise ValueError(f"--set takes OPTION=VALUE, not {setting!r}.{listed}")
         try:
             options[name] = json.loads(text)
         except ValueError:

@@ -74,12 +74,12 @@ def run(args: argparse.Namespace) -> int:
             _show(view, beats.push(samples))
             if rhythm and not interrupted.is_set():
                 rhythm.push(samples)
-                model_failed |= _show(view, rhythm.events())
+                model_failed |= _show_rhythm(view, beats, rhythm.events())
         _show(view, beats.flush())
         is_done = not (rhythm and beats.samples)
         while rhythm and not is_done:
             is_done = rhythm.finish(POLL_S) or interrupted.is_set()
-            model_failed |= _show(view, rhythm.events())
+            model_failed |= _show_rhythm(view, beats, rhythm.events())
 
         counts = {"samples": beats.samples, "missing": beats.missing, "beats": beats.beats}
         saved = str(file.path) if file and file.samples else None
@@ -117,11 +117,19 @@ def _samples(
         yield lines.finish()
 
 
-def _show(view: JsonView, events: list[dict[str, Any]]) -> bool:
+def _show(view: JsonView, events: list[dict[str, Any]]) -> None:
+    for event in events:
+        view.show(event)
+
+
+def _show_rhythm(view: JsonView, beats: LiveBeats, events: list[dict[str, Any]]) -> bool:
     """Whether the model failed. The recording goes on without it."""
     for event in events:
         view.show(event)
-        if event["event"] == "error":
+        if event["event"] == "rhythm":
+            beats.note_label(event["label"])
+        elif event["event"] == "error":
+            beats.note_label(None)
             _warn(f"error: the model cannot be used, so there are no rhythm labels. {event['message']}")
     return any(event["event"] == "error" for event in events)
 

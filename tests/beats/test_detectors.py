@@ -194,7 +194,7 @@ def test_bad_input_is_named(method, x, fs, message):
 
 
 def test_unknown_method_lists_the_choices():
-    with pytest.raises(ValueError, match="pan_tompkins"):
+    with pytest.raises(ValueError, match=r"Unknown detector .best.*pan_tompkins.*--plugin"):
         detect_rpeaks(np.zeros(500), FS, "best")
 
 

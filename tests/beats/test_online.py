@@ -5,6 +5,7 @@ import pytest
 
 from ecgtf.beats import detect_rpeaks
 from ecgtf.beats.detectors.default.online import OnlineDetector
+from ecgtf.beats.detectors.default.products import multiply
 from ecgtf.records.simulator import simulate
 
 
@@ -81,3 +82,22 @@ def test_a_pause_is_not_filled_to_keep_the_rhythm():
     start, stop = truth[15] - 20, truth[15] + 110
     x[start:stop] = np.linspace(x[start], x[stop], stop - start) + 0.01 * np.random.default_rng(0).normal(size=130)
     assert detect_rpeaks(x, 250) == pytest.approx(np.delete(truth, 15), abs=1)
+
+
+@pytest.mark.parametrize(("fs", "seconds"), [(50, 0.3), (128, 7), (128, 10), (257.3, 30)])
+def test_a_short_signal_in_one_call_equals_the_online_detector(fs, seconds):
+    rng = np.random.default_rng(0)
+    x = simulate("af", seconds, fs, 1)[0]
+    x += 0.2 * rng.normal(size=len(x))
+    x[rng.random(len(x)) < 0.01] = x[round(3 * fs) : round(4 * fs)] = np.nan
+    detector = OnlineDetector(fs, warm_up=8)
+    assert detect_rpeaks(x, fs).tolist() == [*detector.push(x), *detector.flush()]
+
+
+@pytest.mark.parametrize("width", [1, 7, 24, 32, 64])
+def test_the_compiled_product_equals_numpy(width):
+    rng = np.random.default_rng(width)
+    vector, matrix = rng.normal(size=71).astype(np.float32), rng.normal(size=(72, width)).astype(np.float32)
+    out = np.zeros(width + 1, dtype=np.float32)
+    multiply(vector, matrix, out)
+    np.testing.assert_allclose(out, [*(vector @ matrix[:71]), 0], atol=1e-4)

@@ -117,7 +117,7 @@ def test_every_bad_option_is_a_value_error_even_without_samples(method):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (([1, 2], 360, "best"), "Choose from default"),
+        (([1, 2], 360, "best"), "Unknown denoiser .best.*Choose from default"),
         (([1, 2], 0), "fs"),
         (([1, 2], None), "fs"),
         ((["a"], 360), "real numbers"),

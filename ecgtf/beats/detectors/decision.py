@@ -24,7 +24,7 @@ _SLOPE_BAND = signal.butter(2, (5, 20), "bandpass", fs=RATE, output="sos")
 
 
 def slope_of(lead: Signal) -> Signal:
-    """Return the size of the lead's slope in the QRS band."""
+    """Return (samples,): the size of the slope of a lead at 360 Hz in the QRS band, in its unit per sample."""
     return np.abs(np.gradient(signal.sosfiltfilt(_SLOPE_BAND, lead)))
 
 
@@ -32,6 +32,8 @@ def local_level(envelope: Signal, slope: Signal) -> Signal:
     """Return the height of a typical complex at each sample: the median of nearby 2 s maxima.
 
     Stretches that hold only faint noise, as in asystole, take the level of the rest of the block.
+
+    `envelope`, `slope` (from `slope_of`) and the result are (samples,) at 360 Hz.
     """
     count = max(len(envelope) // SPAN, 1)
     starts = np.arange(count) * len(envelope) // count
@@ -49,7 +51,7 @@ def local_level(envelope: Signal, slope: Signal) -> Signal:
 
 
 def steepest(slope: Signal, at: Indices, seconds: float = 0.06) -> Indices:
-    """Return the steepest sample within `seconds` of each position."""
+    """Return the index of the steepest sample within `seconds` of each index `at`; `slope` is (samples,) at 360 Hz."""
     reach = round(seconds * RATE)
     around = np.clip(at[:, None] + np.arange(-reach, reach + 1), 0, len(slope) - 1)
     return around[np.arange(len(at)), slope[around].argmax(axis=1)]
@@ -65,9 +67,19 @@ def decide(
     level: Level = "local",
     candidates: Indices | None = None,
 ) -> Indices:
-    """Return the steepest point of each envelope peak (or of each of `candidates`) that is a beat of `x`.
+    """Choose the beats among the peaks of an envelope.
 
-    `threshold` is a fraction of the level, and `search_back` a fraction of the threshold.
+    Args:
+        x: (samples,) of the lead at 360 Hz, as `run_detector` gives it.
+        envelope: (samples,) that rises at each QRS complex.
+        threshold: How high a beat must be, as a fraction of the level.
+        refractory: The shortest time between two beats, in seconds.
+        search_back: If given, an overlong interval is searched again at this fraction of the threshold.
+        level: "local" for `local_level`, or "global" for the envelope's maximum.
+        candidates: Sample indices to choose from, instead of all the envelope's peaks.
+
+    Returns:
+        (beats,) sample indices of the steepest point of each complex.
     """
     if level not in ("local", "global"):
         raise ValueError(f"level must be 'local' or 'global', not {level!r}.")

@@ -22,6 +22,7 @@ def detect(x: ArrayLike, fs: float, alpha: float = 0.76, smoothing: float = 0.45
 
     A peak is where the derivative of order `alpha` falls through zero while that of order
     2 `alpha` is negative. Departures from the paper:
+
     - The filters' delays are removed.
     - The mean lasts `smoothing` seconds. The paper's 200 samples (0.56 s) merge an infant's beats.
     - Equations 18 and 19 are corrected, and the band-pass is the one that meets the paper's Table 1.
@@ -30,6 +31,8 @@ def detect(x: ArrayLike, fs: float, alpha: float = 0.76, smoothing: float = 0.45
     - A crossing lags its peak, so it is moved back to the sharpest point under that peak.
     - The paper states no threshold. Here a peak's amplitude must reach `threshold` of the local
       level, 0.25 s from any higher peak, and P and T waves are dropped by their slope.
+
+    `x` is (samples,) at `fs` hertz, and the result is (beats,) sample indices, as in `ecgtf.detect_rpeaks`.
     """
     if not 0.5 < alpha < 1:
         raise ValueError(f"alpha must lie between 0.5 and 1, but it is {alpha!r}.")

@@ -18,11 +18,14 @@ def detect(x: ArrayLike, fs: float, threshold: float = 0.3) -> Indices:
     """FIR baseline and mains removal, a minimax-reduced IIR smoother, and peaks of the Hilbert envelope.
 
     Departures from the paper:
+
     - Its printed filters are not usable. The smoother is of order 4, fitted to a 5-25 Hz band-pass
       and a mains band-stop, and runs forwards and backwards.
     - It states no decision rule. Here a peak must reach `threshold` of the local level, 0.25 s
       from any higher peak, and P and T waves are dropped by their slope.
     - Q and S are left to `ecgtf.delineate`.
+
+    `x` is (samples,) at `fs` hertz, and the result is (beats,) sample indices, as in `ecgtf.detect_rpeaks`.
     """
 
     def find(lead: Signal) -> Indices:

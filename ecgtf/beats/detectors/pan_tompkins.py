@@ -40,12 +40,15 @@ def detect(x: ArrayLike, fs: float) -> Indices:
     """Band-pass, differentiate, square, integrate; two adaptive thresholds, search-back and the T-wave test.
 
     Departures from the paper:
+
     - It runs at 360 Hz, with the filters' lengths kept in seconds and their delays removed.
     - The signal levels start at the local level (the median of nearby 2 s maxima) and stay within
       0.25 to 1.5 times it, so that neither an artefact nor a flat line loses the record.
     - The thresholds are not halved in irregular rhythm, and the usual interval is the median of
       the last eight.
     - The T-wave test also applies in search-back, and takes its slopes from the 5-20 Hz band.
+
+    `x` is (samples,) at `fs` hertz, and the result is (beats,) sample indices, as in `ecgtf.detect_rpeaks`.
     """
     return run_detector(x, fs, _find)
 

@@ -24,9 +24,18 @@ TURN_S = 0.2
 
 
 def run_detector(x: ArrayLike, fs: float, find: Callable[[Signal], Indices]) -> Indices:
-    """Return the R peaks of `x`, given `find`, which marks complexes in a gapless lead at RATE.
+    """Run a detector that was designed for a clean lead at 360 Hz on any lead.
 
-    Overlapping blocks keep the time linear in the record's length, and the memory bounded.
+    This bridges gaps, resamples, and moves each mark onto its R peak. It works in overlapping blocks of ten minutes,
+    which keeps the time linear in the record's length, and the memory bounded.
+
+    Args:
+        x: (samples,) in any unit. NaN marks missing samples.
+        fs: The sampling rate in hertz.
+        find: Takes finite (samples,) at 360 Hz, about one high, and returns a sample index inside each QRS complex.
+
+    Returns:
+        (beats,) sample indices of the R peaks in `x`, in rising order.
     """
     lead, fs = as_lead(x), as_rate(fs)
     block, overlap, slack = round(BLOCK_S * fs), round(OVERLAP_S * fs), round(SHORTEST_RR_S * fs)

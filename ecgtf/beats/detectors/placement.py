@@ -19,6 +19,8 @@ def locate(x: Signal, fs: float, centre: int, polarity: float) -> tuple[int, flo
 
     The apex is the larger deflection. Where the two are alike, the earlier one and the side that
     recent beats took are favoured, so that the mark does not hop between R and S.
+
+    `x` is finite (samples,) at `fs` hertz; `centre` and the apex are sample indices.
     """
     reach, half, flank = round(REACH_S * fs), round(SMOOTHING_S * fs), round(BASELINE_S * fs)
     last = len(x) - 1
@@ -55,7 +57,7 @@ def locate(x: Signal, fs: float, centre: int, polarity: float) -> tuple[int, flo
 
 
 def place(x: Signal, fs: float, centres: Indices) -> Indices:
-    """Return the apex of each complex. `x` holds no NaN."""
+    """Return (beats,): the sample index of the apex near each of `centres`, in finite (samples,) at `fs` hertz."""
     polarity = 0.0
     for centre in centres[:8]:  # so that the first beats lean the same way as the rest
         _, polarity = locate(x, fs, centre, polarity)

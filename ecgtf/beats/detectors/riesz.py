@@ -24,12 +24,15 @@ def detect(
     """Butterworth 5-25 Hz, Riesz derivative, 100 ms mean, threshold, and search-back at a quarter of it.
 
     Departures from the paper:
+
     - The threshold is a fraction of the local level. `level="global"` takes the highest peak, as
       the paper does, of each block of ten minutes.
     - The derivative is rectified before the mean, which would otherwise cancel it.
     - The refractory period is 0.25 s, not 0.2 s, which lets sharp P waves through.
     - A peak near a much steeper one is dropped as its P or T wave.
     - Search-back starts at 1.66 usual intervals, and takes only peaks that stand clear of the noise.
+
+    `x` is (samples,) at `fs` hertz, and the result is (beats,) sample indices, as in `ecgtf.detect_rpeaks`.
     """
 
     def find(lead: Signal) -> Indices:

@@ -18,11 +18,14 @@ def detect(x: ArrayLike, fs: float, scales: int = 3, threshold: float = 0.3) -> 
     """Sum the first- and second-order Morlet moduli of the `scales` strongest scales, and take the peaks.
 
     Departures from the paper:
+
     - Its scales are not stated. Here six span 10-32 Hz, so that T waves cannot win, and nothing is
       subsampled.
     - A scale's energy is its typical peak in each block of ten minutes, so no artefact can choose it.
     - It states no decision rule. Here a peak must reach `threshold` of the local level, 0.25 s
       from any higher peak, and P and T waves are dropped by their slope.
+
+    `x` is (samples,) at `fs` hertz, and the result is (beats,) sample indices, as in `ecgtf.detect_rpeaks`.
     """
     if scales not in range(1, len(FIRST_ORDER_HZ) + 1):
         raise ValueError(f"scales must be a whole number from 1 to {len(FIRST_ORDER_HZ)}, not {scales!r}.")

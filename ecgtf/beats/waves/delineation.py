@@ -27,6 +27,18 @@ def delineate(x: ArrayLike, fs: float, peaks: ArrayLike) -> pd.DataFrame:
     may be absent; the windows grow with the root of the RR interval; Q and S lie within measured QRS bounds, against
     R's direction; every wave gets an onset and an offset. The unit and polarity of `x` do not matter. A wave that
     touches NaN samples or an end of the signal is missing.
+
+    Args:
+        x: (samples,) of one lead.
+        fs: The sampling rate in hertz.
+        peaks: (beats,) sample indices of the R peaks, in rising order.
+
+    Example:
+        >>> from ecgtf.records.simulator import simulate
+        >>> x, peaks = simulate("normal", 10, 250, seed=0)
+        >>> beat = delineate(x, 250, peaks).iloc[3]
+        >>> bool(beat.p < beat.qrs_onset < beat.r < beat.qrs_offset < beat.t)
+        True
     """
     lead, fs, r = as_lead(x), as_rate(fs), as_peaks(peaks)
     if len(r) and r[-1] >= len(lead):

@@ -17,6 +17,8 @@ def prominence(rows: Signal, inside: Mask, reach: float) -> Signal:
     """The geometric mean of the rise to each sample and the fall after it, within `reach` seconds; troughs negative.
 
     A step scores nothing, so neither the end of an ST plateau nor the foot of a tall wave passes for a wave.
+
+    `rows`, the mask `inside` and the result are (beats, samples) at 250 Hz.
     """
     size = samples(reach) + 1
     scores = []
@@ -31,12 +33,18 @@ def prominence(rows: Signal, inside: Mask, reach: float) -> Signal:
 
 
 def timing_prior(seconds: Signal, expected: Signal, spread: float) -> Signal:
-    """A log-normal weight that is 1 at each beat's `expected` time."""
+    """A log-normal weight that is 1 at each beat's `expected` time.
+
+    The weights are (beats, samples), for the times `seconds` of the columns; `expected` is (beats,) in seconds.
+    """
     return np.exp(-0.5 * (np.log(np.maximum(seconds, 1e-3) / expected[:, None]) / spread) ** 2)
 
 
 def strongest(humps: Signal, allowed: Mask, prior: Signal) -> tuple[Indices, Signal]:
-    """The column of each row's best local extremum, and its signed height, which is 0 when there is none."""
+    """The column of each row's best local extremum, and its signed height, which is 0 when there is none.
+
+    The arguments are (beats, samples), and both results (beats,).
+    """
     size = np.abs(humps)
     is_extremum = np.zeros_like(allowed)
     is_extremum[:, 1:-1] = (size[:, 1:-1] > size[:, :-2]) & (size[:, 1:-1] >= size[:, 2:])

@@ -17,7 +17,10 @@ _SMALLEST_DIP = 0.02
 
 
 def qrs_bounds(x: Signal, r: Indices) -> tuple[Indices, Indices]:
-    """Walk out from the steepest slope on each side of R until the slope stays small against it and the noise."""
+    """Walk out from the steepest slope on each side of R until the slope stays small against it and the noise.
+
+    `x` is (samples,) at 250 Hz. `r` and the results, onsets and offsets, are (beats,) sample indices.
+    """
     slope = np.abs(smooth(x, _SMOOTHING_S, derivative=1))
     steepest = rows_around(slope, r, lags(-0.06, 0.06)).max(1)
     # A low quantile, because at an infant's rate the waves fill most of the cycle.
@@ -32,7 +35,10 @@ def qrs_bounds(x: Signal, r: Indices) -> tuple[Indices, Indices]:
 
 
 def q_and_s(x: Signal, r: Indices, onset: Indices, offset: Indices) -> tuple[Signal, Signal]:
-    """The deflections against R's direction on each side of it; NaN where the trace does not pass its bound's level."""
+    """The deflections against R's direction on each side of it; NaN where the trace does not pass its bound's level.
+
+    `x` is (samples,) at 250 Hz. The other arguments and both results are (beats,) sample indices.
+    """
     x = smooth(x, 0.002)
     outwards = lags(0, _REACH_S)
     height = x[r] - x.take(onset, mode="clip")

@@ -10,6 +10,7 @@ NEIGHBOURS = 4
 
 
 def samples(seconds: float) -> int:
+    """The whole number of samples at 250 Hz that is nearest to `seconds`."""
     return round(seconds * RATE)
 
 

@@ -14,7 +14,10 @@ def as_finite(x: ArrayLike) -> NDArray[np.float64]:
 
 
 def convolve_centred(x: ArrayLike, taps: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Convolve the last axis with an odd number of taps, mirroring the signal at its ends."""
+    """Convolve the last axis with an odd number of taps, mirroring the signal at its ends.
+
+    `x` is (..., samples), and the result has its shape.
+    """
     samples = as_finite(x)
     if samples.size == 0:
         return samples

@@ -32,6 +32,8 @@ def charef_sos(order: float, fs: float, band: tuple[float, float] = (1.0, 50.0))
     """Return s^order as a causal filter for `scipy.signal.sosfilt`, by s = fs (1 - 1/z).
 
     An order between 1 and 2 is a first difference after the fractional rest.
+
+    The result is (sections, 6). `fs` and `band` are in hertz.
     """
     if not fs > 0:
         raise ValueError(f"fs must be positive, but it is {fs!r}.")

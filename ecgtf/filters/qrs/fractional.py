@@ -34,6 +34,8 @@ def fractional_bandpass(x: ArrayLike, fs: float, order: float = 0.68, length: in
     """Filter the last axis with the magnitude of `fractional_taps`: peak gain one, no delay.
 
     `length` counts samples at 360 Hz, so the band is the same at every `fs`.
+
+    `x` is finite (..., samples) at `fs` hertz, and the result has its shape and unit.
     """
     if not fs >= 1:
         raise ValueError(f"fs must be the sampling rate in hertz, but it is {fs!r}.")

@@ -20,7 +20,10 @@ def hscw_window(length: int, order: int = 2) -> NDArray[np.float64]:
 
 
 def hscw_taps(fs: float, low: float = 5.0, high: float = 15.0, duration: float = 0.5) -> NDArray[np.float64]:
-    """Return a low-pass at `high` in cascade with a high-pass at `low`, each `duration` s long."""
+    """Return a low-pass at `high` in cascade with a high-pass at `low`, each `duration` s long.
+
+    The result is (taps,). `fs`, `low` and `high` are in hertz.
+    """
     if not 0 < low < high < fs / 2:
         raise ValueError(f"The band must satisfy 0 < low < high < fs / 2: {low=}, {high=}, {fs=}.")
     half = round(duration * fs / 2)
@@ -38,5 +41,9 @@ def hscw_taps(fs: float, low: float = 5.0, high: float = 15.0, duration: float =
 def hscw_bandpass(
     x: ArrayLike, fs: float, low: float = 5.0, high: float = 15.0, duration: float = 0.5
 ) -> NDArray[np.float64]:
-    """Band-pass the last axis without delay. A sharp edge needs `duration` of about 4 / low."""
+    """Band-pass the last axis without delay. A sharp edge needs `duration` of about 4 / low.
+
+    `x` is finite (..., samples) at `fs` hertz, and the result has its shape and unit. `low` and `high` are in hertz,
+    and `duration` in seconds.
+    """
     return convolve_centred(x, hscw_taps(fs, low, high, duration))

@@ -21,6 +21,8 @@ def cascade_sos(fs: float, low: float = 0.5, high: float = 40.0) -> Array:
     """Return the filter to be reduced: a Butterworth band-pass and a band-stop, of order 16.
 
     At rates too low to hold the mains band, the band-pass stands alone.
+
+    The result is (sections, 6), for `scipy.signal.sosfilt`. Frequencies are in hertz.
     """
     if not 0 < low < high < fs / 2:
         raise ValueError(f"The band must satisfy 0 < low < high < fs / 2: {low=}, {high=}, {fs=}.")
@@ -37,6 +39,8 @@ def reduced_iir_sos(fs: float, low: float = 0.5, high: float = 40.0, order: int 
 
     The search is local. It moves analogue sections of positive frequency and damping, so every
     filter that it can reach is stable.
+
+    The result is (sections, 6), for `scipy.signal.sosfilt`. Frequencies are in hertz.
     """
     if order not in (2, 4, 6):
         raise ValueError(f"order must be 2, 4 or 6, but it is {order!r}.")
@@ -44,7 +48,10 @@ def reduced_iir_sos(fs: float, low: float = 0.5, high: float = 40.0, order: int 
 
 
 def reduced_iir_filter(x: ArrayLike, fs: float, low: float = 0.5, high: float = 40.0, order: int = 4) -> Array:
-    """Filter the last axis forwards and backwards: no delay, and the gain squared."""
+    """Filter the last axis forwards and backwards: no delay, and the gain squared.
+
+    `x` is finite (..., samples) at `fs` hertz, and the result has its shape and unit. `low` and `high` are in hertz.
+    """
     samples, sos = as_finite(x), reduced_iir_sos(fs, low, high, order)
     if samples.size == 0:
         return samples

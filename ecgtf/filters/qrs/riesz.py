@@ -23,5 +23,8 @@ def riesz_taps(fs: float, order: float = 0.6, duration: float = 2.0) -> NDArray[
 
 
 def riesz_derivative(x: ArrayLike, fs: float, order: float = 0.6, duration: float = 2.0) -> NDArray[np.float64]:
-    """Differentiate the last axis without delay."""
+    """Differentiate the last axis without delay.
+
+    `x` is finite (..., samples) at `fs` hertz, and the result has its shape. The filter lasts `duration` seconds.
+    """
     return convolve_centred(x, riesz_taps(fs, order, duration))

@@ -20,7 +20,11 @@ def dwt(
     distribution: str = "gaussian",
     n: int = 0,
 ) -> Array:
-    """Threshold the details of Mallat's transform (Prashar's thesis, section 3.3.4)."""
+    """Threshold the details of Mallat's transform (Prashar's thesis, section 3.3.4).
+
+    `x` is finite (..., samples) at `fs` hertz, and the result has its shape and unit. `level_thresholds` and `shrink`
+    take the rule and the function.
+    """
     dual_tree.check_levels(levels)
     if wavelet not in pywt.wavelist(kind="discrete"):
         raise ValueError(f"{wavelet!r} is not a discrete wavelet of PyWavelets, such as db4, sym6, coif4 or bior3.9.")
@@ -44,7 +48,10 @@ def dtcwt(
     distribution: str = "normal",
     n: int = 0,
 ) -> Array:
-    """Shrink the modulus of the dual-tree transform's details and keep their phase (chapters 4 and 5)."""
+    """Shrink the modulus of the dual-tree transform's details and keep their phase (chapters 4 and 5).
+
+    `x` is finite (..., samples) at `fs` hertz, and the result has its shape and unit. The options are as in `dwt`.
+    """
     tree = dual_tree.forward(x, levels)
     details = _shrink_rows(tree.details, x.shape[-1], rule, function, distribution, n)
     return dual_tree.inverse(replace(tree, details=details))

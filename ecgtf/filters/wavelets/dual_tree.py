@@ -56,7 +56,13 @@ def hilbert_pair(moments: int = VANISHING_MOMENTS, degree: int = DELAY_DEGREE) -
 
 
 def forward(x: ArrayLike, levels: int = 4) -> DualTree:
-    """Transform the last axis, of any length from one."""
+    """Return the dual-tree complex wavelet transform of (..., samples), of any length from one.
+
+    Example:
+        >>> x = np.arange(100.0)
+        >>> bool(np.allclose(inverse(forward(x, levels=3)), x))
+        True
+    """
     check_levels(levels)
     samples = np.asarray(x, dtype=np.float64)
     length, block = samples.shape[-1], 2**levels
@@ -73,6 +79,7 @@ def forward(x: ArrayLike, levels: int = 4) -> DualTree:
 
 
 def inverse(tree: DualTree) -> Array:
+    """Return the (..., samples) whose transform is `tree`."""
     real, imaginary = tree.approximation.real, tree.approximation.imag
     for level, detail in reversed(list(enumerate(tree.details))):
         real = pywt.idwt(real, detail.real, _wavelets()[0], mode="periodization")
@@ -81,6 +88,7 @@ def inverse(tree: DualTree) -> Array:
 
 
 def check_levels(levels: int) -> None:
+    """Raise a ValueError unless `levels` is a whole number from 1 to 16."""
     check_count("levels", levels)
     if levels > MOST_LEVELS:
         raise ValueError(f"levels must be at most {MOST_LEVELS}, not {levels}.")

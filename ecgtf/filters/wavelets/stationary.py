@@ -26,6 +26,7 @@ def analyse(lead: np.ndarray, levels: int) -> np.ndarray:
 
 
 def synthesise(bands: np.ndarray) -> np.ndarray:
+    """Return the (samples,) whose bands from `analyse` are (levels + 1, samples)."""
     lead = bands[-1]
     for level in reversed(range(len(bands) - 1)):
         lead = _convolve(lead, _LOW, _LOW_CENTRE, -(2**level))

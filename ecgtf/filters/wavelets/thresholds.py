@@ -36,7 +36,7 @@ DISTRIBUTIONS = {
 
 
 def shrink(coefficients: np.ndarray, threshold: float, function: str) -> np.ndarray:
-    """Apply a threshold function to real or complex coefficients."""
+    """Apply a threshold function to real or complex coefficients of any shape; `threshold` is in their unit."""
     check_choice("function", function, FUNCTIONS)
     modulus = np.abs(coefficients)
     kept = modulus > threshold

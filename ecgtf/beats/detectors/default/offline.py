@@ -22,6 +22,8 @@ def detect(x: ArrayLike, fs: float) -> Indices:
     The network weighs a peak's height, shape and timing against recent beats, recent rejected
     waves and the next 0.35 s. It never inserts a beat to complete a rhythm. This is
     `OnlineDetector` with a longer warm-up, so the two differ only near the start.
+
+    `x` is (samples,) at `fs` hertz, and the result is (beats,) sample indices, as in `ecgtf.detect_rpeaks`.
     """
     lead, fs = as_lead(x), as_rate(fs)
     if 0 < len(lead) <= online.BLOCK_S * fs:

@@ -24,8 +24,19 @@ class OnlineDetector:
     """Find R peaks as samples arrive, in constant memory and whatever the size of the chunks.
 
     A beat is reported once, by the push that brings the signal to at most 0.5 s past its R peak.
-    The first `warm_up` seconds are held back to learn the lead, and their beats then come together.
-    `network` replaces the packaged weights.
+
+    Args:
+        fs: The sampling rate in hertz.
+        warm_up: The seconds that are held back at first to learn the lead. Their beats then come together.
+        network: Weights to use instead of the packaged ones.
+
+    Example:
+        >>> from ecgtf.records.simulator import simulate
+        >>> x, true_peaks = simulate("normal", 10, 250, seed=0)
+        >>> detector = OnlineDetector(250)
+        >>> peaks = [peak for second in x.reshape(10, 250) for peak in detector.push(second)]
+        >>> len(peaks) + len(detector.flush()) == len(true_peaks)
+        True
     """
 
     def __init__(self, fs: float, warm_up: float = 2.0, network: Network | None = None) -> None:
@@ -49,9 +60,9 @@ class OnlineDetector:
         self._warm = self._ended = False
 
     def push(self, samples: ArrayLike) -> Indices:
-        """Take the next samples (NaN where missing); return the newly confirmed R peaks.
+        """Take the next (samples,), with NaN where missing; return the (beats,) newly confirmed R peaks.
 
-        Indices count from the first sample ever pushed.
+        They are sample indices, counted from the first sample ever pushed.
         """
         if self._ended:
             raise ValueError("This detector was flushed: make a new one for a new signal.")
@@ -66,7 +77,7 @@ class OnlineDetector:
         return np.concatenate(peaks)
 
     def flush(self) -> Indices:
-        """End the signal, and return the R peaks that were still waiting."""
+        """End the signal, and return the sample indices (beats,) of the R peaks that were still waiting."""
         self._ended = True
         return self._advance(math.ceil((self._origin + len(self._lead)) * BAND_RATE / self.fs))
 
