@@ -8,6 +8,8 @@ defaults:
   - model: resnet18
   - trainer: default
   - logger: csv
+  - loss: cross_entropy
+  - optimiser: adamw
   - optional publication: none # an experiment names its publication, whose recipe protocol=paper then applies
   - experiment: ???
   - optional published: ${protocol}/${publication}
@@ -15,16 +17,23 @@ defaults:
 name: experiment # names the run's folder and report
 seed: 0 # weights, batches and augmentation; the split has protocol.seed
 run_dir: null # null is runs/<name>-<hash of the settings>; the same folder resumes
-evaluate_on: test # val leaves the test side unscored, for choosing between designs
+evaluate_on: test # val leaves the test set unscored, for choosing between designs
+plugins: [] # Python files or modules that register parts of your own
+calibrate: false # fit the probabilities' temperature and biases on the validation set
+callbacks: {} # any of Lightning's, as in +callbacks.rate._target_=pytorch_lightning.callbacks.LearningRateMonitor
 
 data:
   databases: []
-  unit: window # or beat
+  database_options: {} # for each database, its own options
+  unit: window # or beat, or recording: one label for all of it, trained on crops of window_s
   fs: 128 # every record is resampled to this rate
+  resample: true # false keeps a record's own samples, and takes them to be at fs
   window_s: 10
   stride_s: null # null means no overlap
   before_s: null # the part of a beat's window before its R peak; null means half
   lead: null # a name or a number; null means lead II, else the first
+  leads: null # several leads by name, as in [I,II,V1], or all
+  multilabel: null # null means true if any label holds a semicolon
   max_per_patient: null # windows for each patient and class
   windows_per_class: null
   min_patients: 0 # classes with fewer patients are left out, and the report names them
@@ -45,6 +54,21 @@ image:
   scale: log # or magnitude, power
   colormap: null # a Matplotlib name gives three channels
   dynamic_range_db: 40
+  channels: [power] # for each lead: power, signed (which keeps polarity), or both
+  voltage: false # true keeps millivolts, where false scales each window by its own size
+
+model: # the model group adds the backbone's name and options
+  pretrained: false # true for ImageNet weights, or a file of the backbone's weights
+  init_from: null # a run's folder, a model file or a bundled model's name to fine-tune
+  inherit: true # take that model's network, images and window, unless the command line sets them
+  freeze: false # true trains only the last layer; or a list of modules, as in [conv1,layer1]
+  features: [] # beside the image: rr, shape
+  feature_width: 128 # of the perceptron that reads them
+  feature_dropout: 0.1
+  feature_weight: 0.5 # its share of the logits
+
+protocol:
+  standard_split: true # keep the split that a database or a label table gives
 
 augment: # training windows only
   shift_s: 0 # how far a window may move within its labelled stretch
@@ -57,17 +81,22 @@ augment: # training windows only
   noise_kinds: [white] # also mains, and nstdb's bw, ma and em
   snr_db: [6, 30]
   new_rhythm: 0 # chance that a normal or AF window's typical beat is replayed in a made-up rhythm of either class
+  lead_dropout: 0 # chance that each lead is zeroed; one always stays
+  time_mask: 0 # largest share of an image's columns that is blanked
+  frequency_mask: 0 # and of its rows
 
 balance: # 0 draws windows as they come, 1 draws each equally often
   classes: 1
   patients: 0
 
-optimiser:
-  name: adamw # or sgd
+loss: # or any other, as in +loss._target_=mine.MyLoss
+  class_weights: null # balanced, a weight for each class, or some by name, as in +loss.class_weights.af=2
+
+optimiser: # or any other, as in +optimiser._target_=torch.optim.RAdam
   lr: 2e-3
   weight_decay: 0.05
-  momentum: 0.9 # sgd only
-  schedule: one_cycle # or constant
+  momentum: 0.9 # for optimisers that have one
+  schedule: one_cycle # cosine, constant, or +optimiser.schedule._target_=torch.optim.lr_scheduler.StepLR
   label_smoothing: 0
 
 hydra:

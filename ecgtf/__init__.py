@@ -1,9 +1,11 @@
 """ECG classification through time-frequency images."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+import os
+import sys
+from typing import TYPE_CHECKING
 
 from ecgtf import aliases
+from ecgtf.lazy import lazy_exports
 from ecgtf.plugins import load_plugins
 from ecgtf.registry import register
 
@@ -11,29 +13,44 @@ if TYPE_CHECKING:
     from ecgtf.beats import detect_rpeaks
     from ecgtf.beats.waves.delineation import delineate
     from ecgtf.filters import denoise
+    from ecgtf.inference.model import load_model
+    from ecgtf.inference.predicting import embed, predict
     from ecgtf.records import Record, read_record
-    from ecgtf.workflows.predict import predict
+    from ecgtf.training.runs.run import open_run
+    from ecgtf.workflows.train import train
 
-__version__ = "0.1.0"
-__all__ = ["Record", "delineate", "denoise", "detect_rpeaks", "load_plugins", "predict", "read_record", "register"]
+__version__ = "0.2.0"
+__all__ = [
+    "Record",
+    "delineate",
+    "denoise",
+    "detect_rpeaks",
+    "embed",
+    "load_model",
+    "load_plugins",
+    "open_run",
+    "predict",
+    "read_record",
+    "register",
+    "train",
+]
 
 aliases.install()
+if sys.platform == "darwin":  # torch reads this when it is imported
+    os.environ.setdefault("PYTORCH_ENABLE_MPS_FALLBACK", "1")
 
-# Resolved on first use, so that `import ecgtf` loads neither SciPy nor torch.
-_HOMES = {
-    "Record": "ecgtf.records",
-    "read_record": "ecgtf.records",
-    "denoise": "ecgtf.filters",
-    "detect_rpeaks": "ecgtf.beats",
-    "delineate": "ecgtf.beats.waves.delineation",
-    "predict": "ecgtf.workflows.predict",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'ecgtf' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+__getattr__ = lazy_exports(
+    __name__,
+    {
+        "beats": ["detect_rpeaks"],
+        "beats.waves.delineation": ["delineate"],
+        "filters": ["denoise"],
+        "inference": ["embed", "load_model", "predict"],
+        "records": ["Record", "read_record"],
+        "training": ["open_run"],
+        "workflows.train": ["train"],
+    },
+)
 
 
 def __dir__() -> list[str]:

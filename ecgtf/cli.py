@@ -14,6 +14,7 @@ COMMANDS = {
     "evaluate": "score a trained run on other data, or with added noise",
     "compare": "set runs side by side, with paired patient-level intervals",
     "predict": "label the rhythm of recordings",
+    "embed": "write a model's features for each window of recordings",
     "stream": "show live beats, heart rate and rhythm from standard input or a serial port",
     "detect": "find R peaks, with HRV and scores",
     "denoise": "clean a recording",
@@ -60,7 +61,7 @@ def _run(command: str, arguments: list[str]) -> int:
     load_plugins(found.plugin)
     workflow = import_module(f"ecgtf.workflows.{command}")
     if command == "train":  # Hydra has its own parser
-        return workflow.main(arguments)
+        return workflow.main(arguments, found.plugin)
     parser = argparse.ArgumentParser(prog=f"ecgtf {command}", description=COMMANDS[command])
     workflow.add_arguments(parser)
     _add_plugin_option(parser)

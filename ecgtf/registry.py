@@ -4,6 +4,7 @@ import difflib
 import inspect
 import logging
 from collections.abc import Callable, Iterable, Iterator, MutableMapping
+from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any, TypeVar
 
@@ -11,6 +12,14 @@ ENTRY_POINT_GROUP = "ecgtf.plugins"
 
 log = logging.getLogger(__name__)
 Member = TypeVar("Member")
+
+
+@dataclass
+class Part:
+    """A member of a family as a configuration or a model file names it: `Part("slt", {"order": 2})`."""
+
+    name: str
+    options: dict[str, Any] = field(default_factory=dict)
 
 
 class Family(MutableMapping[str, Any]):
@@ -111,6 +120,12 @@ def register(family: str, name: str) -> Callable[[Member], Member]:
         return member
 
     return add
+
+
+def plugin_packages() -> set[str]:
+    """The top-level modules in which users' registered parts are defined."""
+    members = (f._members[name] for f in FAMILIES.values() for name in f._members.keys() - f._built_in)
+    return {str(getattr(member, "__module__", "")).partition(".")[0] for member in members}
 
 
 def unknown_name(kind: str, name: str, known: Iterable[str], also_near: Iterable[str] = ()) -> str:

@@ -1,3 +1,2 @@
 name: alexnet
 pretrained: true
-features: [] # beside the image: rr, shape

@@ -1,3 +1,2 @@
 name: googlenet
 pretrained: true
-features: [] # beside the image: rr, shape

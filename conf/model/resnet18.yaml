@@ -1,3 +1,2 @@
 name: resnet18
 pretrained: true
-features: [] # beside the image: rr, shape

@@ -1,3 +1,2 @@
 name: small_cnn
 pretrained: false
-features: [] # beside the image: rr, shape

@@ -1,3 +1,2 @@
 name: ??? # any model of timm, such as model.name=efficientnet_b0
 pretrained: true
-features: [] # beside the image: rr, shape

@@ -1,3 +1,2 @@
 name: vgg19
 pretrained: true
-features: [] # beside the image: rr, shape

@@ -1,1 +1,24 @@
 """Tasks, windows, splits, augmentation and batches."""
+
+from ecgtf.datasets.augmentation import Augmentation
+from ecgtf.datasets.batches import Batch
+from ecgtf.datasets.frontend import Frontend
+from ecgtf.datasets.module import ECGData
+from ecgtf.datasets.preparation.prepare import prepare_windows
+from ecgtf.datasets.sampling import Balance
+from ecgtf.datasets.splitting.splits import Protocol, make_folds
+from ecgtf.datasets.task import Task
+from ecgtf.datasets.windows import Windows
+
+__all__ = [
+    "Augmentation",
+    "Balance",
+    "Batch",
+    "ECGData",
+    "Frontend",
+    "Protocol",
+    "Task",
+    "Windows",
+    "make_folds",
+    "prepare_windows",
+]

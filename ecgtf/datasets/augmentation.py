@@ -1,24 +1,47 @@
-"""Random changes to training windows."""
+"""Random changes to training batches, as torch operations on whichever device the batch is on.
 
-import logging
+The host draws how many windows each change takes, and the device draws which. So nothing waits for the device, and
+nothing is uploaded after the first batch.
+"""
+
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
-from scipy.fft import dct, idct
-from scipy.ndimage import map_coordinates
+import torch
+from torch import Tensor
 
-from ecgtf.datasets.new_rhythm import RHYTHMS, replay
-from ecgtf.datasets.preparation.sources import data_root
-from ecgtf.datasets.windows import Windows
-from ecgtf.filters.noise import NoiseMixer
-from ecgtf.filters.resampling import cut
+from ecgtf.filters.noise import NOISE_KINDS, NoiseMixer
 
-log = logging.getLogger(__name__)
+# Samples that an excerpt has before its window, for the interpolation between them.
+MARGIN = 3
+_PHASES = 128
+_STRETCHES_PER_NOISE = 16
+_SHARES = (
+    *("stretch", "other_lead", "invert", "bandwidth", "noise", "new_rhythm"),
+    *("lead_dropout", "time_mask", "frequency_mask"),
+)
 
 
 @dataclass
 class Augmentation:
-    """Each field is explained in conf/train.yaml. The defaults change nothing."""
+    """How training windows are varied. The defaults change nothing.
+
+    Attributes:
+        shift_s: How far a window may move within its labelled stretch, in seconds.
+        stretch: 0.2 plays a window up to 1.2 times faster or slower.
+        other_lead: The chance that a single-lead model is given another lead of the recording.
+        invert: The chance of reversing the polarity.
+        gain: The largest factor of gain, up or down.
+        bandwidth: The chance of a handheld device's narrower band.
+        noise: The chance of added noise.
+        noise_kinds: "white", "mains", and nstdb's recorded "bw", "ma" and "em".
+        snr_db: The lowest and highest signal-to-noise ratio.
+        new_rhythm: The chance that a normal or AF window's typical beat is replayed in a made-up rhythm.
+        lead_dropout: The chance that each lead is zeroed. One lead always stays.
+        time_mask: The largest share of an image's columns that is blanked.
+        frequency_mask: The largest share of an image's rows that is blanked.
+    """
 
     shift_s: float = 0.0
     stretch: float = 0.0
@@ -30,69 +53,123 @@ class Augmentation:
     noise_kinds: list[str] = field(default_factory=lambda: ["white"])
     snr_db: list[float] = field(default_factory=lambda: [6.0, 30.0])
     new_rhythm: float = 0.0
+    lead_dropout: float = 0.0
+    time_mask: float = 0.0
+    frequency_mask: float = 0.0
 
     def __post_init__(self) -> None:
-        for key in ("other_lead", "invert", "bandwidth", "noise", "stretch", "new_rhythm"):
+        for key in _SHARES:
             if not 0 <= getattr(self, key) <= 1:
                 raise ValueError(f"augment.{key} must lie between 0 and 1, not {getattr(self, key)}.")
         if self.shift_s < 0 or self.gain < 1 or len(self.snr_db) != 2:
             raise ValueError("augment needs shift_s of 0 or more, gain of 1 or more, and snr_db as [lowest, highest].")
+        if self.noise and not (self.noise_kinds and set(self.noise_kinds) <= set(NOISE_KINDS)):
+            raise ValueError(f"augment.noise_kinds must be among {', '.join(NOISE_KINDS)}, not {self.noise_kinds}.")
+
+
+class _Dice:
+    """Random numbers on a device, all following from one seed."""
+
+    def __init__(self, seed: int, device: torch.device) -> None:
+        self.host, self.device = np.random.default_rng(seed), device
+        self.generator = torch.Generator("cpu" if device.type == "meta" else device).manual_seed(seed)
+
+    def uniform(self, low: float, high: float, *shape: int) -> Tensor:
+        return low + (high - low) * torch.rand(shape, generator=self.generator, device=self.device)
+
+    def integers(self, bound: int, *shape: int) -> Tensor:
+        return torch.randint(bound, shape, generator=self.generator, device=self.device)
+
+    def rows(self, count: int, chance: float) -> Tensor | None:
+        """The rows that something with this chance happens to, or None if there are none."""
+        chosen = int(self.host.binomial(count, chance))
+        return self.uniform(0, 1, count).argsort()[:chosen] if chosen else None
 
 
 class Augmenter:
-    """`roam` lets a window move within its labelled stretch, which is safe only when the split is by patient."""
+    """Applies an `Augmentation` to batches of windows of `length` samples at `fs` hertz.
 
-    def __init__(self, settings: Augmentation, windows: Windows, roam: bool) -> None:
-        self.settings, self.task, self.roam = settings, windows.task, roam
-        self.classes, self.mixer = windows.classes, None
-        self.replays = self.task.unit == "window" and set(RHYTHMS) <= set(self.classes)
-        if settings.new_rhythm and not self.replays:
-            log.warning("augment.new_rhythm has no effect: it needs windows with classes named normal and af.")
+    `root` is the folder that holds nstdb, for the recorded kinds of noise.
+    """
+
+    def __init__(self, settings: Augmentation, fs: float, length: int, root: Path | None = None) -> None:
+        self.settings, self.fs, self.length = settings, fs, length
+        lags = np.arange(1 - MARGIN, MARGIN + 1) - np.arange(_PHASES)[:, None] / _PHASES
+        lanczos = np.sinc(lags) * np.sinc(lags / MARGIN)
+        self._arrays = {"weights": lanczos / lanczos.sum(axis=1, keepdims=True), "time": np.arange(length)}
+        self._arrays["hertz"] = np.fft.rfftfreq(2 * length, 1 / fs)
         if settings.noise:
-            self.mixer = NoiseMixer(self.task.fs, settings.noise_kinds, "train", data_root(self.task))
+            mixer, rng = NoiseMixer(fs, settings.noise_kinds, "train", root), np.random.default_rng(0)
+            kinds = settings.noise_kinds * _STRETCHES_PER_NOISE
+            self._arrays["noise"] = np.stack([mixer.draw(kind, length + round(150 * fs), rng) for kind in kinds])
+        self._tensors: dict[tuple[str, torch.device], Tensor] = {}
 
-    def draw(self, leads: np.ndarray, start: int, first: int, last: int, rng: np.random.Generator) -> np.ndarray:
-        """A variant of the window at `start` of `leads`, whose label holds from `first` to `last`."""
-        settings = self.settings
-        lead = rng.integers(1, len(leads)) if len(leads) > 1 and rng.random() < settings.other_lead else 0
-        return self._degrade(self._warp(leads[lead], start, first, last, rng), rng)
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_tensors": {}}  # a loader's worker must not be sent a GPU's memory
 
-    def change_rhythm(self, x: np.ndarray, target: int, rng: np.random.Generator) -> tuple[np.ndarray, int]:
-        """By chance, a normal or AF window replayed in either rhythm, with its new class."""
-        if self.replays and self.classes[target] in RHYTHMS and rng.random() < self.settings.new_rhythm:
-            rhythm = RHYTHMS[rng.integers(len(RHYTHMS))]
-            if (replayed := replay(x, self.task.fs, rhythm, rng)) is not None:
-                return self._degrade(replayed, rng), self.classes.index(rhythm)
-        return x, target
+    @property
+    def excerpt_length(self) -> int:
+        """Samples that a window must be read with, so that it can be played faster."""
+        if not self.settings.stretch:
+            return self.length
+        return int(np.ceil(self.length * (1 + self.settings.stretch))) + 2 * MARGIN + 1
 
-    def _degrade(self, x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        settings = self.settings
-        if rng.random() < settings.bandwidth:
-            x = self._limit_band(x, rng)
-        if self.mixer and rng.random() < settings.noise and np.ptp(x) > 0:
-            x = self.mixer.add(x, rng.uniform(min(settings.snr_db), max(settings.snr_db)), rng)
-        sign = -1 if rng.random() < settings.invert else 1
-        return (x * sign * settings.gain ** rng.uniform(-1, 1)).astype(np.float32)
+    def __call__(self, excerpts: Tensor, speed: Tensor, seed: int) -> Tensor:
+        """Windows (batch, leads, length) from excerpts (batch, leads, excerpt_length) played at `speed` (batch,)."""
+        settings, dice = self.settings, _Dice(seed, excerpts.device)
+        x = self._play(excerpts, speed) if settings.stretch else excerpts
+        for chance, change in ((settings.bandwidth, self._limit_band), (settings.noise, self._add_noise)):
+            if (rows := dice.rows(len(x), chance)) is not None:
+                x = x.index_copy(0, rows, change(x.index_select(0, rows), dice))
+        if settings.invert or settings.gain > 1:
+            sign = 1 - 2 * (dice.uniform(0, 1, len(x), 1, 1) < settings.invert).to(x.dtype)
+            x = x * (sign * (dice.uniform(-1, 1, len(x), 1, 1) * float(np.log(settings.gain))).exp())
+        if settings.lead_dropout:
+            luck = dice.uniform(0, 1, *x.shape[:2], 1)
+            x = x * ((luck >= settings.lead_dropout) | (luck == luck.amax(1, keepdim=True)))
+        return x
 
-    def _warp(self, x: np.ndarray, start: int, first: int, last: int, rng: np.random.Generator) -> np.ndarray:
-        length, reach = self.task.length, self.settings.shift_s * self.task.fs
-        step = (1 + self.settings.stretch) ** rng.uniform(-1, 1)
-        if self.task.unit == "beat":  # the R peak stays in place
-            origin = start + self.task.before * (1 - step) + rng.uniform(-reach, reach)
-        else:
-            if not self.roam:
-                first, last = start, start + length
-            step = min(step, (last - first - 1) / (length - 1))
-            latest = max(first, last - 1 - step * (length - 1))
-            origin = rng.uniform(*np.clip([start - reach, start + reach], first, latest))
-        if step == 1:
-            return cut(x, np.array([round(origin)]), length)[0]
-        margin = int(origin) - 8
-        excerpt = cut(x, np.array([margin]), int(step * length) + 16)[0]
-        return map_coordinates(excerpt, [origin - margin + step * np.arange(length)], order=3, mode="nearest")
+    def _constant(self, name: str, like: Tensor) -> Tensor:
+        if (name, like.device) not in self._tensors:
+            self._tensors[name, like.device] = torch.tensor(self._arrays[name], dtype=torch.float32).to(like.device)
+        return self._tensors[name, like.device]
 
-    def _limit_band(self, x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def _play(self, excerpts: Tensor, speed: Tensor) -> Tensor:
+        """Lanczos interpolation, which keeps the top of the band that a straight line would lose."""
+        batch, leads, samples = excerpts.shape
+        position = (speed[:, None] * self._constant("time", excerpts) * _PHASES).round().long()
+        weights = self._constant("weights", excerpts).index_select(0, (position & (_PHASES - 1)).flatten())
+        lead_starts = torch.arange(0, excerpts.numel(), samples, device=excerpts.device).reshape(batch, leads, 1)
+        first_taps = (lead_starts + (position // _PHASES + 1)[:, None]).flatten()
+        taps = excerpts.flatten().unfold(0, 2 * MARGIN, 1).index_select(0, first_taps)
+        return (taps.reshape(batch, leads, self.length, -1) * weights.reshape(batch, 1, self.length, -1)).sum(-1)
+
+    def _limit_band(self, x: Tensor, dice: _Dice) -> Tensor:
         """The response of a handheld device: a high-pass at 0.3–2 Hz and a low-pass at 15–45 Hz."""
-        freqs = np.arange(len(x)) * self.task.fs / (2 * len(x))
-        low, high = rng.uniform(0.3, 2.0), rng.uniform(15, 45)
-        return idct(dct(x) * freqs**2 / (freqs**2 + low**2) / (1 + (freqs / high) ** 6))
+        hertz = self._constant("hertz", x)
+        low, high = dice.uniform(0.3, 2.0, len(x), 1, 1), dice.uniform(15, 45, len(x), 1, 1)
+        response = hertz**2 / (hertz**2 + low**2) / (1 + (hertz / high) ** 6)
+        mirrored = torch.cat([x, x.flip(-1)], dim=-1)
+        return torch.fft.irfft(torch.fft.rfft(mirrored) * response)[..., : self.length]
+
+    def _add_noise(self, x: Tensor, dice: _Dice) -> Tensor:
+        bank, (batch, leads, _) = self._constant("noise", x), x.shape
+        starts = dice.integers(len(bank), batch, 1) * bank.shape[1]
+        starts = starts + dice.integers(bank.shape[1] - self.length, batch, leads)
+        noise = bank.flatten().unfold(0, self.length, 1).index_select(0, starts.flatten()).reshape(x.shape)
+        noise = noise - noise.mean(-1, keepdim=True)
+        snr_db = dice.uniform(min(self.settings.snr_db), max(self.settings.snr_db), batch, 1, 1)
+        ratio = x.std(-1, keepdim=True) / noise.std(-1, keepdim=True).clamp_min(1e-12)
+        return x + noise * ratio * (snr_db * (-np.log(10) / 20)).exp()
+
+    def mask(self, images: Tensor, seed: int) -> Tensor:
+        """Blank a stretch of time and a band of each image (batch, channels, rows, columns), as SpecAugment does."""
+        dice = _Dice(seed + 1, images.device)
+        for axis, largest in ((3, self.settings.time_mask), (2, self.settings.frequency_mask)):
+            if largest and images.shape[axis] > 1:
+                width = dice.uniform(0, largest, len(images), 1)
+                start = dice.uniform(0, 1, len(images), 1) * (1 - width)
+                centres = (torch.arange(images.shape[axis], device=images.device) + 0.5) / images.shape[axis]
+                kept = (centres < start) | (centres >= start + width)
+                images = images * (kept[:, None, None, :] if axis == 3 else kept[:, None, :, None])
+        return images

@@ -3,39 +3,44 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import torch
 
-from ecgtf.beats import DETECTORS
 from ecgtf.datasets.features.beats import BEAT_FEATURES
-from ecgtf.datasets.features.windows import WINDOW_FEATURES, window_features
-from ecgtf.filters import DENOISERS, denoise
-from ecgtf.transforms import DECOMPOSITIONS, build_decomposition
-
-
-def split_name(settings: dict[str, Any]) -> tuple[str, dict[str, Any]]:
-    """A group's member and its options."""
-    return settings["name"], {key: value for key, value in settings.items() if key != "name"}
+from ecgtf.datasets.features.windows import WINDOW_FEATURES, describe_windows
+from ecgtf.filters import denoise
+from ecgtf.registry import DECOMPOSITIONS, DENOISERS, DETECTORS, Part, check_options, unknown_name
+from ecgtf.transforms import build_decomposition
 
 
 @dataclass
 class Frontend:
+    """What a model needs done to its windows before the network sees them.
+
+    Attributes:
+        fs: The windows' rate in hertz.
+        unit: "window", "beat" or "recording".
+        denoise: A denoiser, a decomposition, or "none".
+        detector: What finds the beats behind the features; "reference" takes annotated ones where there are any.
+        features: The sets of features to compute from the first lead, such as "rr" and "shape".
+    """
+
     fs: float
-    unit: str
-    denoise: dict[str, Any] = field(default_factory=lambda: {"name": "none"})
-    detector: str = "reference"
+    unit: str = "window"
+    denoise: Part = field(default_factory=lambda: Part("none"))
+    detector: Part = field(default_factory=lambda: Part("reference"))
     features: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        for group, name, known in (
-            ("denoise.name", self.denoise["name"], ["none", *DECOMPOSITIONS, *DENOISERS]),
-            ("detector.name", self.detector, ["reference", *DETECTORS]),
-            *(("model.features", name, list(self._sizes)) for name in self.features),
-        ):
-            if name not in known:
-                raise ValueError(f"{group} has no member {name!r}. Choose from {', '.join(known)}.")
+        name = self.denoise.name
+        if name not in ("none", *DECOMPOSITIONS) and name not in DENOISERS and name not in DECOMPOSITIONS:
+            raise ValueError(unknown_name("denoiser", name, ["none", *DECOMPOSITIONS, *DENOISERS]))
+        check_options(
+            f"detector={self.detector.name}", DETECTORS.find(self.live_detector.name), self.detector.options, 2
+        )
+        if unknown := [name for name in self.features if name not in self._sizes]:
+            raise ValueError(f"model.features has no member {unknown[0]!r}. Choose from {', '.join(self._sizes)}.")
 
     @property
     def _sizes(self) -> dict[str, int]:
@@ -43,38 +48,48 @@ class Frontend:
 
     @property
     def n_features(self) -> int:
+        """How many numbers the features are in all."""
         return sum(self._sizes[name] for name in self.features)
 
     @property
-    def live_detector(self) -> str:
+    def live_detector(self) -> Part:
         """The detector for signals that have no reference beats."""
-        return "default" if self.detector == "reference" else self.detector
+        return Part("default", self.detector.options) if self.detector.name == "reference" else self.detector
 
     @property
     def is_slow(self) -> bool:
         """Whether cleaning costs too much to repeat in every epoch."""
-        return self.denoise["name"] == "emd"
+        return self.denoise.name == "emd"
 
     @property
     def cleans(self) -> bool:
         """Whether the denoiser runs here. GSMD and FDM run inside the network, on its device."""
-        return self.is_slow or self.denoise["name"] in DENOISERS
+        return self.is_slow or self.denoise.name in list(DENOISERS)
+
+    @property
+    def reads_signal(self) -> bool:
+        """Whether anything here depends on the window's samples, and so must follow their augmentation."""
+        return self.cleans or (bool(self.features) and self.unit != "beat")
 
     @cached_property
     def _emd(self) -> Callable[[torch.Tensor], torch.Tensor]:
-        name, options = split_name(self.denoise)
-        return build_decomposition(name, self.fs, **options)
+        return build_decomposition(self.denoise.name, self.fs, **self.denoise.options)
 
-    def clean(self, x: np.ndarray) -> np.ndarray:
+    def clean(self, windows: np.ndarray) -> np.ndarray:
+        """Denoise (..., samples), if the denoiser runs here."""
         if self.is_slow:
-            return self._emd(torch.tensor(x)).numpy()
+            return self._emd(torch.tensor(windows)).numpy()
         if not self.cleans:
-            return x
-        name, options = split_name(self.denoise)
-        return denoise(x, self.fs, name, **options).astype(np.float32)
+            return windows
+        return denoise(windows, self.fs, self.denoise.name, **self.denoise.options).astype(np.float32)
 
-    def describe(self, x: np.ndarray, row: int, of_beats: dict[str, np.ndarray]) -> np.ndarray:
-        """The features of window `x`; a beat's are row `row` of `of_beats`."""
-        if self.unit == "beat" and self.features:
-            return np.concatenate([of_beats[name][row] for name in self.features])
-        return window_features(x, self.fs, self.features, self.live_detector)
+    def describe(self, windows: np.ndarray, of_beats: dict[str, np.ndarray]) -> np.ndarray:
+        """Features (n, n_features) of windows (n, leads, samples). Those of beats are given, each (n, size)."""
+        if not (self.features and len(windows)):
+            return np.empty((len(windows), self.n_features), dtype=np.float32)
+        if self.unit == "beat":
+            return np.concatenate([of_beats[name] for name in self.features], axis=1)
+        # Only the default detector releases Python's lock, and a user's may not be safe on several threads.
+        detector = self.live_detector
+        threads = torch.get_num_threads() if detector.name == "default" else 1
+        return describe_windows(windows[:, 0], self.fs, self.features, detector, threads)

@@ -1,21 +1,28 @@
 """What to classify: the settings of the `data` group."""
 
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
-# For each labelling that reads annotations: class -> the rhythm names, Mendeley folders or beat symbols that mean it.
+# For each labelling with fixed classes: class -> the rhythm names, Mendeley folders or beat symbols that mean it.
 CLASS_MEMBERS: dict[str, dict[str, tuple[str, ...]]] = {
     "rhythm3": {"normal": ("N", "NSR"), "af": ("AFIB",), "vf": ("VF", "VFL")},
     "rhythm4": {"normal": ("N", "NSR"), "af": ("AFIB",), "malignant": ("VT", "VF", "VFL"), "sv": ("SVTA",)},
     "beats6": {"N": ("N",), "L": ("L",), "R": ("R",), "V": ("V",), "A": ("A",), "paced": ("/",)},
     "beats_aami": {"N": tuple("NLRej"), "S": tuple("AaJS"), "V": tuple("VE"), "F": ("F",)},
+    "cinc2017": {"normal": (), "af": (), "other": (), "noisy": ()},
 }
+# A database may have labellings of its own, whose classes are the labels that it gives.
 LABELLINGS = (*CLASS_MEMBERS, "mendeley17", "source", "folder")
+UNITS = ("window", "beat", "recording")
+LABEL_SEPARATOR = ";"
+# The label of a window that holds no ECG to classify.
+UNREADABLE = "unreadable"
 
 
 @dataclass
 class Task:
-    """Each field is explained in conf/train.yaml."""
+    """Which recordings to read, how to cut them and what to call the pieces. conf/train.yaml explains each field."""
 
     name: str
     labelling: str
@@ -42,12 +49,22 @@ class Task:
     file_unit: str | None = None
     synthetic_patients: int = 12
     published: dict[str, Any] = field(default_factory=dict)
+    leads: Any = None  # None, "all" or a list; OmegaConf has no union of those
+    multilabel: bool | None = None
+    resample: bool = True
+    database_options: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        if self.labelling not in LABELLINGS:
-            raise ValueError(f"data.labelling={self.labelling} is unknown. Choose from {', '.join(LABELLINGS)}.")
-        if self.unit not in ("window", "beat"):
-            raise ValueError(f"data.unit must be window or beat, not {self.unit}.")
+        for key in ("root", "folder", "labels"):
+            if isinstance(getattr(self, key), Path):
+                setattr(self, key, str(getattr(self, key)))
+        self._check_leads()
+        if self.unit not in UNITS:
+            raise ValueError(f"data.unit must be window, beat or recording, not {self.unit}.")
+        if not 0 <= self.max_missing <= 1:
+            raise ValueError(f"data.max_missing is a share, from 0 to 1, not {self.max_missing}.")
+        if unused := set(self.database_options) - set(self.databases):
+            raise ValueError(f"data.database_options names {min(unused)}, which is not in data.databases.")
         if self.labelling != "folder" and self.labelling.startswith("beats") != (self.unit == "beat"):
             raise ValueError(f"data={self.name} cannot use data.unit={self.unit}. Choose a task that labels those.")
         for key in ("fs", "window_s", "stride_s", "max_per_patient", "windows_per_class", "synthetic_patients"):
@@ -58,12 +75,25 @@ class Task:
         if not 0 <= self.before < self.length:
             raise ValueError(f"data.before_s={self.before_s} must lie inside data.window_s={self.window_s}.")
 
+    def _check_leads(self) -> None:
+        if self.leads is None:
+            return
+        if self.lead is not None:
+            raise ValueError("data.lead and data.leads are both set. Keep one, and set the other to null.")
+        if self.leads != "all":
+            given = self.leads if isinstance(self.leads, list | tuple) else str(self.leads).split(",")
+            self.leads = [str(name).strip() for name in given]
+            if not self.leads or len({name.casefold() for name in self.leads}) < len(self.leads):
+                raise ValueError(f"data.leads must be all, or list each lead once, as [I,II,V1]; not {self.leads}.")
+
     @property
     def length(self) -> int:
+        """Samples in a window, or in a crop of a recording."""
         return round(self.window_s * self.fs)
 
     @property
     def stride(self) -> int:
+        """Samples from one window's start to the next."""
         return round((self.stride_s or self.window_s) * self.fs)
 
     @property

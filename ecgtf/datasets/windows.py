@@ -1,7 +1,7 @@
-"""A task's windows: a table in memory, and samples that stay on disk."""
+"""A task's windows: a table in memory, and samples that may stay on disk."""
 
-import logging
-from collections import Counter
+import mmap
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
@@ -9,132 +9,109 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from rich.console import Console
-from rich.progress import track
 
-from ecgtf.datasets.preparation.cache import load_entry
-from ecgtf.datasets.preparation.selection import cap_per_patient, sample_per_class
-from ecgtf.datasets.preparation.sources import Source, list_sources
-from ecgtf.datasets.task import CLASS_MEMBERS, Task
-from ecgtf.filters.resampling import cut
+from ecgtf.datasets.preparation.sources import Inventory, Source
+from ecgtf.datasets.task import LABEL_SEPARATOR, Task
 
-log = logging.getLogger(__name__)
+
+class MappedSignals:
+    """Cached recordings, each (leads, samples), which are memory-mapped when asked for."""
+
+    def __init__(self, paths: list[Path], shapes: list[tuple[int, int]]) -> None:
+        self.paths, self.shapes = [str(path) for path in paths], shapes
+
+    def __getitem__(self, index: int) -> np.ndarray:
+        return _mapped(self.paths[index], self.shapes[index])
+
+
+@lru_cache(maxsize=200)  # each map holds a file open, and macOS allows 256
+def _mapped(path: str, shape: tuple[int, int]) -> np.ndarray:
+    # The samples end the .npy file. np.load would spend longer parsing its header than a window takes to read.
+    with Path(path).open("rb") as file:
+        content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    return np.frombuffer(content, np.float32, offset=len(content) - 4 * shape[0] * shape[1]).reshape(shape)
 
 
 @dataclass
 class Windows:
-    """`table` has a row a window. `features` are those of beats, which need the whole recording to compute."""
+    """The labelled windows, beats or recordings of a task.
+
+    Attributes:
+        task: The settings that cut them.
+        table: A row each. `source` indexes `signals`; `start` is the first sample, and the label holds from `first` to
+            `last`. It also has the columns of split.csv.
+        classes: The class names, in the order of the network's outputs.
+        sources: The recordings, if they came from files.
+        signals: For each source, (leads, samples) at `task.fs`. The first `n_leads` are the model's.
+        inventory: How much of each database was used.
+        features: Beat features by name, each (rows, size); they need the whole recording to compute.
+        detection: How the detector's beats matched the reference, if it was asked to find them.
+        notes: What the report should say about the data.
+        multilabel: Whether a row may have several labels, joined by ";".
+        in_counts: The records whose unit is not a voltage.
+    """
 
     task: Task
     table: pd.DataFrame
     classes: list[str]
     sources: list[Source]
-    signal_paths: list[Path]
-    inventory: dict[str, dict[str, Any]]
+    signals: MappedSignals | Sequence[np.ndarray] | np.ndarray
+    inventory: dict[str, Inventory]
     features: dict[str, np.ndarray] = field(default_factory=dict)
     detection: dict[str, Any] | None = None
     notes: list[str] = field(default_factory=list)
+    multilabel: bool = False
+    in_counts: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.targets = pd.Index(self.classes).get_indexer(self.table["label"]).astype(np.int64)
+        labels = self.table["label"]
+        if self.multilabel:
+            codes, combinations = pd.factorize(labels)
+            rows = [np.isin(self.classes, text.split(LABEL_SEPARATOR)) for text in combinations]
+            self.targets = np.array(rows, dtype=np.float32)[codes]
+        else:
+            self.targets = pd.Index(self.classes).get_indexer(labels).astype(np.int64)
         self.places = self.table[["source", "start", "first", "last"]].to_numpy()
 
-    def leads(self, row: int) -> np.ndarray:
-        """The whole recording that a window comes from, memory-mapped."""
-        return _mapped(self.signal_paths[self.places[row, 0]])
+    @property
+    def n_leads(self) -> int:
+        """How many leads the model takes."""
+        return len(self.task.leads) if self.task.leads else 1
 
-    def samples(self, row: int) -> np.ndarray:
-        return cut(self.leads(row)[0], self.places[row, 1:2], self.task.length)[0]
+    @property
+    def classes_present(self) -> list[str]:
+        """The classes that at least one row has."""
+        present = self.targets.any(axis=0) if self.multilabel else np.isin(range(len(self.classes)), self.targets)
+        return [name for name, found in zip(self.classes, present, strict=True) if found]
 
+    def read(
+        self, rows: np.ndarray, starts: np.ndarray, length: int, first_leads: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Excerpts (len(rows), n_leads, length) of the rows' recordings, whose end values continue beyond their ends.
 
-@lru_cache(maxsize=200)  # each map holds a file open, and macOS allows 256
-def _mapped(path: Path) -> np.ndarray:
-    return np.load(path, mmap_mode="r")
+        `first_leads` chooses another lead for each row, counted round those that follow the usual one.
+        """
+        leads, bounded = self.n_leads, self.task.unit == "recording"
+        excerpts = np.empty((len(rows), leads, length), dtype=np.float32)
+        choices = [0] * len(rows) if first_leads is None else first_leads.tolist()
+        for out, place, start, lead in zip(excerpts, self.places[rows].tolist(), starts.tolist(), choices, strict=True):
+            signal = self.signals[place[0]]
+            lead = 1 + lead % (len(signal) - 1) if lead and len(signal) > 1 else 0
+            low, high = place[2:] if bounded else (0, signal.shape[1])
+            if low <= start <= high - length:
+                out[:] = signal[lead : lead + leads, start : start + length]
+            else:
+                out[:] = signal[lead : lead + leads, np.arange(start, start + length).clip(low, high - 1)]
+        return excerpts
 
-
-def prepare_windows(task: Task, detector: str = "reference", as_published: bool = False) -> Windows:
-    """Fetch, cut and cache the task's recordings, one at a time."""
-    task = task.as_published() if as_published else task
-    sources, inventory = list_sources(task, needs_patients=not as_published)
-    tables, features, paths, counts, empty = [], [], [], Counter[str](), []
-    console = Console(stderr=True)
-    for index, source in enumerate(
-        track(sources, "Preparing records", console=console, transient=True, disable=not console.is_terminal)
-    ):
-        entry = load_entry(source, task, detector)
-        table = entry.table.assign(database=source.database, record=source.record, patient=source.patient, source=index)
-        tables.append(table)
-        features.append(entry.features)
-        paths.append(entry.signal_path)
-        counts.update(entry.counts)
-        if table.empty:
-            empty.append(source.record)
-    table = pd.concat(tables, ignore_index=True)
-    notes = _source_notes(task, inventory, counts, empty)
-    table = _select(table, task, as_published, notes)
-    classes = _classes(task, table)
-    kept = {name: np.concatenate([entry[name] for entry in features])[table.index] for name in features[0]}
-    table = table.assign(start_s=table["start"] / task.fs, end_s=(table["start"] + task.length) / task.fs)
-    sizes = table["label"].value_counts()
-    described = ", ".join(f"{sizes.get(name, 0)} {name}" for name in classes)
-    log.info("%s: %d %ss of %d patients (%s)", task.name, len(table), task.unit, table["patient"].nunique(), described)
-    detection = _detection(detector, counts, notes)
-    return Windows(task, table.reset_index(drop=True), classes, sources, paths, inventory, kept, detection, notes)
+    def samples(self, rows: np.ndarray) -> np.ndarray:
+        """The windows (len(rows), n_leads, task.length) as cut; of a recording, its first crop."""
+        return self.read(rows, self.places[rows, 1], self.task.length)
 
 
-def _select(table: pd.DataFrame, task: Task, as_published: bool, notes: list[str]) -> pd.DataFrame:
-    if not as_published and (repeated := table.duplicated(["digest", "label", "patient"])).any():
-        notes.append(f"{repeated.sum()} exact copies of other {task.unit}s were left out.")
-        table = table[~repeated]
-    patients = table.groupby("label")["patient"].nunique()
-    if rare := patients.index[patients < task.min_patients].tolist():
-        notes.append(f"Left out, with fewer than {task.min_patients} patients each: {', '.join(rare)}.")
-        table = table[~table["label"].isin(rare)]
-    if task.max_per_patient:
-        table = cap_per_patient(table, task.max_per_patient)
-    if task.windows_per_class:
-        table = sample_per_class(table, task.windows_per_class)
-        for label, size in table["label"].value_counts().items():
-            if size < task.windows_per_class:
-                notes.append(f"Class {label} has only {size} of the {task.windows_per_class} windows asked for.")
-    return table
-
-
-def _classes(task: Task, table: pd.DataFrame) -> list[str]:
-    if table.empty:
-        raise ValueError(
-            f"data={task.name} has no labelled {task.unit} of {task.window_s:g} s. "
-            "Lower data.window_s, or check the labels and data.databases."
-        )
-    if task.labelling == "source":
-        return list(dict.fromkeys(task.source_labels.values()))
-    return list(CLASS_MEMBERS.get(task.labelling) or sorted(table["label"].unique()))
-
-
-def _source_notes(task: Task, inventory: dict[str, Any], counts: Counter[str], empty: list[str]) -> list[str]:
-    notes = [
-        f"{name}: {about['records_absent']} records are absent and were not used."
-        for name, about in inventory.items()
-        if about["records_absent"]
-    ]
-    if counts["incomplete"]:
-        notes.append(f"{counts['incomplete']} {task.unit}s with over {task.max_missing:.0%} missing were left out.")
-    if task.labelling == "folder" and empty:
-        notes.append(f"{len(empty)} files gave no {task.unit} of {task.window_s:g} s: {', '.join(empty[:10])}.")
-    if task.labelling == "source":
-        notes.append("As published, each window is labelled by the database it comes from, not by its annotations.")
-        if "aftdb" in task.databases:
-            notes.append("aftdb stands in for afdb, which the publication used.")
-    return notes
-
-
-def _detection(detector: str, counts: Counter[str], notes: list[str]) -> dict[str, Any] | None:
-    if not counts["reference_beats"]:
-        return None
-    by_class = {key.removeprefix("missed:"): n for key, n in sorted(counts.items()) if key.startswith("missed:")}
-    notes.append(
-        f"Detector {detector} missed {counts['missed']} beats and added {counts['false']} false ones over all "
-        "records; the figures cover matched beats."
-    )
-    totals = {key: counts[key] for key in ("reference_beats", "matched", "missed", "false")}
-    return {"detector": detector, **totals, "missed_by_class": by_class}
+def crop_starts(n_samples: int, length: int) -> np.ndarray:
+    """Where the crops start that cover a recording evenly, overlapping by about half. A short one is centred."""
+    if n_samples <= length:
+        return np.array([(n_samples - length) // 2])
+    count = 1 + max(1, round(2 * (n_samples - length) / length))
+    return np.linspace(0, n_samples - length, count).round().astype(int)

@@ -15,8 +15,8 @@ from torch import Tensor, nn
 from ecgtf.files import atomic_path
 from ecgtf.inference.export_inputs import METADATA_KEY, SUFFIXES, describe, graph_inputs
 from ecgtf.inference.inputs import cut_inputs
-from ecgtf.inference.model import Ensemble, NetworkModel
-from ecgtf.models.network import Network
+from ecgtf.inference.members import NetworkModel, as_probabilities
+from ecgtf.inference.model import Model
 from ecgtf.records.simulator import RHYTHM_NOTES, simulate
 
 TOLERANCE = 1e-3
@@ -24,27 +24,41 @@ _PROBES_PER_SIGNAL = 2
 
 
 class _Probabilities(nn.Module):
-    def __init__(self, networks: list[Network]) -> None:
+    def __init__(self, members: list[NetworkModel], quality: bool) -> None:
         super().__init__()
-        self.networks = nn.ModuleList(networks)
+        self.networks = nn.ModuleList(member.network for member in members)
+        self.specs, self.drops_quality = [member.spec for member in members], members[0].spec.judges_quality > quality
 
     def forward(self, signal: Tensor, features: Tensor | None = None) -> Tensor:
-        return torch.stack([network(signal, features).softmax(dim=1) for network in self.networks]).mean(dim=0)
+        pairs = zip(self.networks, self.specs, strict=True)
+        scores = torch.stack([as_probabilities(network(signal, features), spec) for network, spec in pairs]).mean(dim=0)
+        if not self.drops_quality:
+            return scores
+        kept = scores[:, :-1] + torch.finfo(scores.dtype).tiny
+        return kept / kept.sum(dim=1, keepdim=True)
 
 
 def check_target(path: Path) -> None:
+    """Refuse a file that cannot be written, before any work is done."""
     if path.suffix not in SUFFIXES:
         raise ValueError(f"The file must end in .pt2 for torch.export or .onnx for ONNX, not {path.name!r}.")
     if path.suffix == ".onnx" and not all(map(find_spec, ("onnx", "onnxruntime", "onnxscript"))):
         raise ImportError('ONNX export needs an extra: pip install "ecgtf[onnx]".')
 
 
-def export_model(model: Ensemble, path: Path) -> float:
-    """Write `path`, if the saved file gives the model's probabilities; return the largest difference from them."""
+def export_model(model: Model, path: str | Path, quality: bool = False) -> float:
+    """Write a .pt2 or .onnx file, if it gives the model's probabilities; return the largest difference from them.
+
+    With `quality`, a model that judges quality gives one more column, the probability of "unreadable".
+    """
+    path = Path(path)
     check_target(path)
-    spec, module = model.spec, _Probabilities(_networks(model)).eval()
+    spec, module = model.spec, _Probabilities(_networks(model.to("cpu")), quality).eval()
+    if quality and not spec.judges_quality:
+        raise ValueError("This model does not judge quality. Leave out --quality.")
     inputs, expected = _probes(model)
-    about = json.dumps(describe(spec))
+    expected = expected if quality else model.given_readable(expected)
+    about = json.dumps(describe(spec, quality))
     with atomic_path(path) as temporary, _quiet():
         try:
             batch = torch.export.Dim("batch", min=1)
@@ -57,7 +71,7 @@ def export_model(model: Ensemble, path: Path) -> float:
         except (OSError, MemoryError):
             raise
         except Exception as error:  # the exporters and runtimes share no base class
-            parts = f"denoise={spec.denoise['name']}, transform={spec.transform['name']}, model={spec.model['name']}"
+            parts = f"denoise={spec.denoise.name}, transform={spec.transform.name}, model={spec.model.name}"
             raise ValueError(
                 f"A model with {parts} cannot be written as {path.suffix} ({type(error).__name__}). "
                 "Try the other format; ECGTF_DEBUG=1 shows the exporter's reason."
@@ -71,33 +85,29 @@ def export_model(model: Ensemble, path: Path) -> float:
     return difference
 
 
-def _networks(model: Ensemble) -> list[Network]:
-    networks = [member.network for member in model.members if isinstance(member, NetworkModel)]
+def _networks(model: Model) -> list[NetworkModel]:
+    networks = [member for member in model.members if isinstance(member, NetworkModel)]
     if not networks:
         raise ValueError(
-            f"model={model.spec.model['name']} is a scikit-learn pipeline, which cannot be exported. "
+            f"model={model.spec.model.name} is a scikit-learn pipeline, which cannot be exported. "
             "Run it with ecgtf.predict, or train a network."
-        )
-    if model.frontend.cleans:
-        raise ValueError(
-            f"denoise={model.spec.denoise['name']} runs in NumPy, outside the network, so it cannot be exported. "
-            "Train with denoise=none, gsmd or fdm."
         )
     return networks
 
 
-def _probes(model: Ensemble) -> tuple[dict[str, np.ndarray], np.ndarray]:
+def _probes(model: Model) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """Each rhythm, blends that keep probabilities away from 0 and 1, and raw counts; and the model's answers."""
     spec = model.spec
     duration = max(10.0, _PROBES_PER_SIGNAL * spec.window_s)
     pure = [simulate(rhythm, duration, spec.fs, seed=0)[0] for rhythm in RHYTHM_NOTES]
     blends = [pure[0] + weight * other for other in pure[1:] for weight in (0.3, 1.0)]
+    gains = np.cos(np.arange(spec.n_leads))[:, None]  # unlike leads, so that their order matters
     parts, expected = [], []
     for x in (*pure, *blends, np.round(200 * pure[0])):
-        inputs = cut_inputs(spec, x, spec.fs)
+        inputs = cut_inputs(spec, gains * x, spec.fs)
         if len(rows := np.arange(len(inputs.starts))[-_PROBES_PER_SIGNAL:]):
             parts.append(graph_inputs(inputs, rows))
-            expected.append(model.probabilities(*inputs.batch(rows)))
+            expected.append(model.score(*model.as_batch(*inputs.batch(rows))))
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}, np.concatenate(expected)
 
 

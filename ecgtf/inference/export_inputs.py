@@ -11,22 +11,25 @@ from numpy.typing import ArrayLike
 
 from ecgtf import __version__
 from ecgtf.beats.checks import as_lead
-from ecgtf.inference.inputs import Inputs, cut_inputs
+from ecgtf.inference.inputs import Inputs, cut_inputs, leads_for
 from ecgtf.inference.notice import notice
+from ecgtf.inference.storage import FORMAT_VERSION
 from ecgtf.models.spec import ModelSpec
+from ecgtf.records import Record
 
 SUFFIXES = (".pt2", ".onnx")
 METADATA_KEY = "ecgtf"
-FORMAT_VERSION = 1
 _MAX_METADATA_BYTES = 2**20
 
 
-def describe(spec: ModelSpec) -> dict[str, Any]:
-    """What is stored in the file. `inputs` gives the width of each float32 input, whose first axis is the batch."""
+def describe(spec: ModelSpec, quality: bool = False) -> dict[str, Any]:
+    """What is stored in the file. `inputs` gives the size of each float32 input after its batch axis."""
     features = spec.frontend().n_features
-    inputs = {"signal": spec.length} | ({"features": features} if features else {})
+    inputs: dict[str, Any] = {"signal": spec.length if spec.n_leads == 1 else [spec.n_leads, spec.length]}
+    inputs |= {"features": features} if features else {}
     about = {"format_version": FORMAT_VERSION, "ecgtf_version": __version__, "notice": notice(spec.synthetic)}
-    return about | {"classes": spec.classes, "fs": spec.fs, "inputs": inputs, "spec": spec.to_dict()}
+    about |= {"classes": spec.outputs if quality else spec.classes, "fs": spec.fs, "leads": spec.leads}
+    return about | {"thresholds": spec.thresholds, "inputs": inputs, "spec": spec.to_dict()}
 
 
 def read_description(path: str | Path) -> dict[str, Any]:
@@ -39,30 +42,37 @@ def read_description(path: str | Path) -> dict[str, Any]:
         raise
     except Exception as error:  # zipfile, protobuf and json each have their own
         raise ValueError(f"{path} is damaged, or was not written by ecgtf export. Export the model again.") from error
-    if version != FORMAT_VERSION:
+    if version not in range(1, FORMAT_VERSION + 1):
         raise ValueError(f"{path} has format {version}, which needs a newer ecgtf. Upgrade it.")
     return about
 
 
-def prepare_inputs(path: str | Path, x: ArrayLike, fs: float) -> tuple[dict[str, np.ndarray], pd.DataFrame]:
-    """The inputs of the exported model at `path` for one lead, by name, and their start_s and end_s.
+def prepare_inputs(path: str | Path, x: ArrayLike | Record, fs: float) -> tuple[dict[str, np.ndarray], pd.DataFrame]:
+    """The inputs of the exported model at `path`, by name, and the start_s and end_s of their rows.
 
-    The rows are those that `ecgtf.predict` classifies; unreadable ones are left out.
+    The signal is resampled, cut and denoised as in `ecgtf.predict`; flat, clipped and missing windows are left out.
+    For a model of whole recordings, the rows are the recording's crops.
+
+    Args:
+        path: A .pt2 or .onnx file that `ecgtf export` wrote.
+        x: One lead (samples,), the model's leads (leads, samples), or a `Record` to find them in by name.
+        fs: The rate of `x` in hertz.
     """
-    spec, lead = ModelSpec.from_dict(read_description(path)["spec"]), as_lead(x)
-    inputs = cut_inputs(spec, lead, fs)
+    spec = ModelSpec.from_dict(read_description(path)["spec"])
+    leads = leads_for(spec, x) if isinstance(x, Record) else np.stack([as_lead(lead) for lead in np.atleast_2d(x)])
+    inputs = cut_inputs(spec, leads, fs)
     rows = np.flatnonzero(inputs.faults == "")
     start_s = inputs.starts[rows] / spec.fs
-    times = pd.DataFrame({"start_s": start_s, "end_s": start_s + spec.window_s}).clip(0, len(lead) / fs)
+    times = pd.DataFrame({"start_s": start_s, "end_s": start_s + spec.window_s}).clip(0, leads.shape[1] / fs)
     return graph_inputs(inputs, rows), times
 
 
 def graph_inputs(inputs: Inputs, rows: np.ndarray) -> dict[str, np.ndarray]:
+    """The exported graph's inputs for these rows."""
     frontend, (windows, of_beats) = inputs.spec.frontend(), inputs.batch(rows)
-    if not frontend.n_features:
-        return {"signal": windows}
-    features = [frontend.describe(window, row, of_beats) for row, window in enumerate(windows)]
-    return {"signal": windows, "features": np.array(features, dtype=np.float32).reshape(-1, frontend.n_features)}
+    windows = frontend.clean(windows)
+    features = {"features": frontend.describe(windows, of_beats)} if frontend.n_features else {}
+    return {"signal": windows if inputs.spec.n_leads > 1 else windows[:, 0], **features}
 
 
 def _from_archive(path: Path) -> bytes:

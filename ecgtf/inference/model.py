@@ -1,120 +1,122 @@
-"""A model as users hold it: a specification with a network or a classical pipeline, or the folds of a run."""
+"""A model as users hold it: one model file, or the folds of a run voting together."""
 
-from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import torch
+from numpy.typing import ArrayLike
 from torch import Tensor
 
-from ecgtf.datasets.frontend import Frontend, split_name
-from ecgtf.inference.storage import read_model_file, write_model_file
-from ecgtf.models.network import Network, build_cleaner
-from ecgtf.models.spec import ModelSpec
+from ecgtf.datasets.task import LABEL_SEPARATOR
+from ecgtf.inference.devices import choose_device
+from ecgtf.inference.locating import model_files, model_path
+from ecgtf.inference.members import Member, NetworkModel, open_member, save_member
+from ecgtf.models import TimeFrequencyNet
 
-if TYPE_CHECKING:
-    from ecgtf.models.classical import ClassicalModel
-
-CLASSICAL_NAMES = ("dmd_wst", "riesz_adknn")
-BATCH_SIZE = 64
+_WINDOWS_AT_ONCE = 512
 
 
-class NetworkModel:
-    def __init__(self, spec: ModelSpec, pretrained: bool = False) -> None:
-        self.spec, self.frontend, self.network = spec, spec.frontend(), Network(spec, pretrained)
+class Model:
+    """What `load_model` returns: the mean probabilities of one or more members that share a specification.
 
-    @torch.no_grad()
-    def score(self, signal: Tensor, features: Tensor) -> np.ndarray:
-        """Probabilities for a batch that has been through the front end, always in float32."""
-        device = next(self.network.parameters()).device
-        return self.network.eval()(signal.to(device), features.to(device)).softmax(dim=1).cpu().numpy()
+    Attributes:
+        spec: Its classes, rate, leads and design, as a [`ModelSpec`][ecgtf.models.ModelSpec].
+        members: One for each fold of the run that it came from.
+    """
 
-    def tensors(self) -> dict[str, Tensor]:
-        return self.network.state_dict()
-
-    def restore(self, tensors: dict[str, Tensor]) -> None:
-        self.network.load_state_dict(tensors)
-
-
-class PipelineModel:
-    def __init__(self, spec: ModelSpec, seed: int = 0) -> None:
-        from ecgtf.models.classical import build_classical
-
-        name, options = split_name(spec.model)
-        self.spec, self.cleaner = spec, build_cleaner(spec)
-        self.pipeline: ClassicalModel = build_classical(name, spec.fs, seed, **options)
-        if self.pipeline.needs_beats and spec.unit != "beat":
-            raise ValueError(f"model={name} classifies beats. Use data=beats6, or data.unit=beat with data=folder.")
-        features = ["rr_seconds"] if spec.unit == "beat" else []
-        self.frontend = Frontend(spec.fs, spec.unit, spec.denoise, spec.detector, features)
-
-    @torch.no_grad()
-    def extract(self, signal: Tensor, features: Tensor) -> np.ndarray:
-        return self.pipeline.extract(self.cleaner(signal).numpy(), features.numpy() if features.shape[1] else None)
-
-    def score(self, signal: Tensor, features: Tensor) -> np.ndarray:
-        return self.pipeline.probabilities(self.extract(signal, features))
-
-    def tensors(self) -> dict[str, Tensor]:
-        return {"skops": torch.frombuffer(bytearray(self.pipeline.dumps()), dtype=torch.uint8)}
-
-    def restore(self, tensors: dict[str, Tensor]) -> None:
-        self.pipeline.loads(tensors["skops"].numpy().tobytes())
-
-
-Model = NetworkModel | PipelineModel
-
-
-class Ensemble:
-    """The mean probabilities of one or more models that share a specification."""
-
-    def __init__(self, members: list[Model]) -> None:
+    def __init__(self, members: list[Member]) -> None:
         self.members, self.spec, self.frontend = members, members[0].spec, members[0].frontend
 
-    def score(self, signal: Tensor, features: Tensor) -> np.ndarray:
-        return np.mean([member.score(signal, features) for member in self.members], axis=0)
+    @property
+    def classes(self) -> list[str]:
+        """The class names, in the order of the probabilities."""
+        return self.spec.classes
+
+    @property
+    def network(self) -> TimeFrequencyNet:
+        """The torch module, to fine-tune or inspect. Of a cross-validation, it is the first fold's."""
+        if not isinstance(self.members[0], NetworkModel):
+            raise ValueError(f"model={self.spec.model.name} is a classical pipeline, which has no network.")
+        return self.members[0].network
+
+    def to(self, device: str | torch.device, batch_size: int | None = None) -> "Model":
+        """Run on "cpu", "cuda", "mps" or "auto" from now on, `batch_size` windows at a time. Returns itself."""
+        if batch_size is not None and batch_size < 1:
+            raise ValueError(f"The batch size must be at least 1, not {batch_size}.")
+        for member in self.members:
+            member.to(choose_device(device))
+            member.batch_size = batch_size or member.batch_size
+        return self
+
+    def save(self, path: str | Path) -> None:
+        """Write it as one `.safetensors` or `.ckpt` file."""
+        if len(self.members) > 1:
+            raise ValueError(
+                "A file holds one fold. Load that fold's model.ckpt and save it, or copy the run's folder."
+            )
+        save_member(self.members[0], path)
+
+    def score(self, signal: Tensor, features: Tensor, row: Tensor | None = None) -> np.ndarray:
+        """Probabilities (rows, spec.outputs) for a [`Batch`][ecgtf.datasets.Batch]'s tensors."""
+        return np.mean([member.score(signal, features, row) for member in self.members], axis=0)
+
+    def embed(self, signal: Tensor, features: Tensor, row: Tensor | None = None) -> np.ndarray:
+        """(rows, size) for a batch's tensors. Folds learn unrelated features, so theirs lie side by side."""
+        return np.concatenate([member.embed(signal, features, row) for member in self.members], axis=1)
+
+    def as_batch(self, windows: ArrayLike, of_beats: dict[str, np.ndarray] | None = None) -> tuple[Tensor, Tensor]:
+        """The signal and features that `score` and `embed` take, for raw windows as `probabilities` takes them."""
+        signal = np.array(windows, dtype=np.float32)
+        signal = signal[:, None] if signal.ndim == 2 else signal
+        if signal.ndim != 3 or signal.shape[1] != self.spec.n_leads:
+            raise ValueError(f"The windows must be (n, {self.spec.n_leads} leads, samples), not {np.shape(windows)}.")
+        if not np.isfinite(signal).all():
+            raise ValueError("The windows hold NaN or infinite samples. Fill the gaps, or use ecgtf.predict.")
+        signal = self.frontend.clean(signal)
+        return torch.from_numpy(signal), torch.from_numpy(self.frontend.describe(signal, of_beats or {}))
 
     def probabilities(self, windows: np.ndarray, of_beats: dict[str, np.ndarray] | None = None) -> np.ndarray:
-        """(n, classes) for raw windows (n, spec.length) at `spec.fs`. Beats come with their `beat_features`."""
-        parts = [np.empty((0, len(self.spec.classes)), dtype=np.float32)]
-        for first in range(0, len(windows), BATCH_SIZE):
-            batch = self.frontend.clean(np.array(windows[first : first + BATCH_SIZE], dtype=np.float32))
-            features = np.stack([self.frontend.describe(x, row, of_beats or {}) for row, x in enumerate(batch, first)])
-            parts.append(self.score(torch.from_numpy(batch), torch.from_numpy(features)))
-        return np.concatenate(parts)
+        """(n, classes) for raw windows (n, leads, spec.length), or (n, spec.length) for one lead, at `spec.fs`.
+
+        Beats come with their `beat_features`. No window is refused as unreadable here; `ecgtf.predict` does that.
+        """
+        parts = [np.empty((0, len(self.spec.outputs)), dtype=np.float32)]
+        for first in range(0, len(windows), _WINDOWS_AT_ONCE):
+            rows = slice(first, first + _WINDOWS_AT_ONCE)
+            beats = {name: values[rows] for name, values in (of_beats or {}).items()}
+            parts.append(self.score(*self.as_batch(windows[rows], beats)))
+        return self.given_readable(np.concatenate(parts))
+
+    def given_readable(self, scores: np.ndarray) -> np.ndarray:
+        """The classes' probabilities (n, classes) from those of `score`, which may have "unreadable" last."""
+        if not self.spec.judges_quality:
+            return scores
+        kept = scores[:, :-1] + np.finfo(scores.dtype).tiny
+        return kept / kept.sum(axis=1, keepdims=True)
+
+    def decide(self, scores: np.ndarray) -> np.ndarray:
+        """The label of each row of `score`. With several labels, those that reach their thresholds, joined by ";"."""
+        names = np.array(self.spec.outputs)
+        if not self.spec.multilabel:
+            return names[scores.argmax(axis=1)]
+        thresholds = np.mean([member.spec.thresholds or [0.5] * len(names) for member in self.members], axis=0)
+        return np.array([LABEL_SEPARATOR.join(sorted(names[row])) for row in scores >= thresholds], dtype=str)
+
+    def __repr__(self) -> str:
+        spec = self.spec
+        return f"<Model {spec.transform.name} + {spec.model.name}: {', '.join(spec.classes)}; {spec.fs:g} Hz>"
 
 
-def score_batches(model: Model | Ensemble, batches: Iterable[tuple[Tensor, Tensor, Tensor]]) -> np.ndarray:
-    return np.concatenate([model.score(signal, features) for signal, features, _ in batches])
+def load_model(path: str | Path | None = None, device: str | torch.device = "cpu") -> Model:
+    """Open a run's folder, a model file, or a bundled model by name. Opening one imports and runs nothing.
 
+    Args:
+        path: An existing path wins over a bundled name. None is the default model, "rhythm3". The folds of a
+            cross-validation vote together.
+        device: "cpu", "cuda", "cuda:N", "mps", or "auto" for CUDA if there is one.
 
-def save_model(model: Model, path: str | Path) -> None:
-    write_model_file(model.spec.to_dict(), model.tensors(), Path(path))
-
-
-def open_model(path: Path) -> Model:
-    stored, tensors = read_model_file(path)
-    try:
-        spec = ModelSpec.from_dict(stored)
-        model = PipelineModel(spec) if spec.model["name"] in CLASSICAL_NAMES else NetworkModel(spec)
-        model.restore(tensors)
-    except (KeyError, TypeError, RuntimeError) as error:
-        raise ValueError(f"{path} is damaged: its weights and its description do not agree. Train again.") from error
-    return model
-
-
-def model_files(path: str | Path) -> list[Path]:
-    """A model file itself, or the checkpoints of a run folder in the order of its folds."""
-    path = Path(path)
-    if path.is_file():
-        return [path]
-    folds = sorted(path.glob("fold[0-9]*/model.ckpt"), key=lambda file: (len(file.parent.name), file.parent.name))
-    if files := folds or list(path.glob("model.ckpt")):
-        return files
-    raise FileNotFoundError(f"{path} holds no model. Give a finished run's folder, or its model.ckpt.")
-
-
-def load_model(path: str | Path) -> Ensemble:
-    """Open a model file or a run folder. The folds of a cross-validation vote together."""
-    return Ensemble([open_model(file) for file in model_files(path)])
+    Example:
+        >>> load_model("rhythm3").classes
+        ['normal', 'af', 'vf']
+    """
+    return Model([open_member(file) for file in model_files(model_path(path))]).to(device)

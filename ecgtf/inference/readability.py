@@ -6,7 +6,6 @@ from scipy.signal.windows import hann
 
 from ecgtf.filters.resampling import cut
 
-UNREADABLE = "unreadable"
 MAX_MISSING = 0.2
 MAX_CLIPPED = 0.2
 FLAT_S = 2.0

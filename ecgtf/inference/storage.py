@@ -1,6 +1,7 @@
 """Model files: tensors and plain types only, so that opening one never runs code from it."""
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +11,12 @@ import torch
 
 from ecgtf.files import atomic_path
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_MODEL_BYTES = 8 * 2**30
 
 
 def save_plain(content: dict[str, Any], path: Path) -> None:
+    """Write tensors and plain types in torch's format, atomically."""
     # Through a Python file, because torch's own writer does not tell a full disk or quota from other errors.
     with atomic_path(path) as temporary, temporary.open("wb") as file:
         try:
@@ -26,6 +28,7 @@ def save_plain(content: dict[str, Any], path: Path) -> None:
 
 
 def load_plain(path: Path) -> dict[str, Any]:
+    """Read what `save_plain` wrote, refusing anything but tensors and plain types."""
     try:
         return torch.load(path, map_location="cpu", weights_only=True)
     except (FileNotFoundError, PermissionError):
@@ -49,14 +52,21 @@ def write_model_file(spec: dict[str, Any], tensors: dict[str, torch.Tensor], pat
 
 
 def read_model_file(path: Path) -> tuple[dict[str, Any], dict[str, torch.Tensor]]:
+    """The stored specification and tensors, of any format version."""
     if path.stat().st_size > MAX_MODEL_BYTES:
         raise ValueError(f"{path} is larger than the limit for a model, {MAX_MODEL_BYTES >> 30} GiB.")
     content = _read_safetensors(path) if path.suffix == ".safetensors" else load_plain(path)
     if not isinstance(content, dict) or not {"format_version", "spec", "state_dict"} <= set(content):
         raise ValueError(f"{path} is not an ecgtf model. Give a run folder or its model.ckpt.")
-    if content["format_version"] != FORMAT_VERSION:
+    if content["format_version"] not in range(1, FORMAT_VERSION + 1):
         raise ValueError(f"{path} has format {content['format_version']}, which needs a newer ecgtf. Upgrade it.")
-    return content["spec"], content["state_dict"]
+    tensors = content["state_dict"]
+    return content["spec"], from_version_1(tensors) if content["format_version"] == 1 else tensors
+
+
+def from_version_1(tensors: dict[str, torch.Tensor]) -> dict[str, torch.Tensor]:
+    """A state dict with today's names. Version 1 called the feature head `timing`."""
+    return {re.sub(r"^(network\.)?timing\.", r"\1feature_head.", key): value for key, value in tensors.items()}
 
 
 def _read_safetensors(path: Path) -> dict[str, Any]:

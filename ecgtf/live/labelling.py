@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import torch
 
-from ecgtf.filters.resampling import cut, resample
-from ecgtf.inference.model import Ensemble, load_model
+from ecgtf.inference.labelling import label_signal
+from ecgtf.inference.model import Model, load_model
 from ecgtf.inference.notice import SYNTHETIC_MODEL
-from ecgtf.inference.readability import UNREADABLE, find_faults
+from ecgtf.plugins import load_plugins
 
 _SAMPLES_AT_ONCE = 2**13
 
@@ -19,12 +19,14 @@ _SAMPLES_AT_ONCE = 2**13
 class LiveLabeller:
     """Labels the latest window every `every` seconds, and holds no more samples than that needs."""
 
-    def __init__(self, model: Ensemble, fs: float, every: float) -> None:
+    def __init__(self, model: Model, fs: float, every: float) -> None:
         if model.spec.unit == "beat":
             raise ValueError(
                 "It classifies beats, against minutes of signal on both sides, so it cannot run live. "
                 "Record with --save, then use ecgtf predict."
             )
+        if model.spec.n_leads > 1:
+            raise ValueError(f"It takes {model.spec.n_leads} leads, and a stream has one. Choose another --model.")
         self._model, self._fs, self._every = model, fs, every
         self._length = round(model.spec.window_s * fs)
         self._held = np.empty(0)
@@ -43,16 +45,14 @@ class LiveLabeller:
         return round(self._windows * self._every * self._fs) - self._origin
 
     def _label(self, x: np.ndarray, start_s: float) -> dict[str, Any]:
-        spec, first = self._model.spec, np.zeros(1, dtype=int)
-        times = {"start_s": round(start_s, 4), "end_s": round(start_s + spec.window_s, 4)}
-        if fault := str(find_faults(x, self._fs, first, spec.window_s)[0]):
-            return times | {"label": UNREADABLE, **{f"p_{name}": None for name in spec.classes}, "fault": fault}
-        scores = self._model.probabilities(cut(resample(x, self._fs, spec.fs), first, spec.length))[0]
-        named = {f"p_{name}": round(float(score), 6) for name, score in zip(spec.classes, scores, strict=True)}
-        return times | {"label": spec.classes[scores.argmax()], **named, "fault": None}
+        row = label_signal(self._model, x, self._fs).iloc[0]
+        times = {"start_s": round(start_s, 4), "end_s": round(start_s + self._model.spec.window_s, 4)}
+        names = [f"p_{name}" for name in self._model.classes]
+        scores = {name: None if row["fault"] else round(float(row[name]), 6) for name in names}
+        return times | {"label": str(row["label"]), **scores, "fault": str(row["fault"]) or None}
 
 
-def serve(model_path: str, fs: float, every: float) -> None:
+def serve(model_path: str, fs: float, every: float, plugins: list[str]) -> None:
     """Read float64 samples from standard input until it ends, and print events as JSON lines."""
     events, sys.stdout = sys.stdout, sys.stderr  # a library's chatter must not pass for an event
 
@@ -61,6 +61,7 @@ def serve(model_path: str, fs: float, every: float) -> None:
 
     torch.set_num_threads(1)  # leave the other cores to the beats
     try:
+        load_plugins(plugins)
         model = load_model(model_path)
         labeller, spec = LiveLabeller(model, fs, every), model.spec
         warning = SYNTHETIC_MODEL if spec.synthetic else None
@@ -79,4 +80,4 @@ def serve(model_path: str, fs: float, every: float) -> None:
 
 
 if __name__ == "__main__":
-    serve(sys.argv[1], float(sys.argv[2]), float(sys.argv[3]))
+    serve(sys.argv[1], float(sys.argv[2]), float(sys.argv[3]), sys.argv[4:])

@@ -13,14 +13,16 @@ from typing import IO, Any
 import numpy as np
 
 from ecgtf.live.backlog import Backlog
+from ecgtf.plugins import loaded_plugins
 
 
 class RhythmProcess:
     """Takes samples at once, also while the model loads, and gives "model", "rhythm" and "error" events."""
 
     def __init__(self, model: Path, fs: float, every: float) -> None:
+        arguments = [str(model), repr(fs), repr(every), *loaded_plugins()]
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "ecgtf.live.labelling", str(model), repr(fs), repr(every)],
+            [sys.executable, "-P", "-m", "ecgtf.live.labelling", *arguments],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},

@@ -1,83 +1,178 @@
 """Signal to class scores in one module: baseline removal, decomposition, transform, image, backbone."""
 
+from collections.abc import Sequence
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from ecgtf.datasets.frontend import split_name
-from ecgtf.models.backbones import build_backbone
-from ecgtf.models.spec import ModelSpec
-from ecgtf.transforms import DECOMPOSITIONS, Image, build_decomposition, build_transform, frequency_grid
+from ecgtf.models.spec import IMAGE_CHANNELS, Architecture, ImageSpec, ModelSpec
+from ecgtf.transforms import Image, checks
 
 BASELINE_S = 1.0
-NETWORK_OPTIONS = ("name", "pretrained", "features")
+# Kept voltages are counted in an ordinary ECG's root mean square, so that they are as large as standardised signals.
+TYPICAL_MV = 0.2
+# The power at which an image with kept voltages saturates, in those units: about that of a 3 mV QRS complex.
+FULL_POWER = 50.0
 
 
-def standardise(x: Tensor, fs: float) -> Tensor:
-    """Remove the baseline, which short wavelets would pass, and the gain, which gives the recorder away."""
+def remove_baseline(x: Tensor, fs: float) -> Tensor:
+    """Subtract a twice-repeated moving average of one second from (..., samples). Short wavelets would pass it."""
     half = round(BASELINE_S * fs / 2)
     x = x - x.mean(dim=-1, keepdim=True)
     baseline = x
     for _ in range(2):
         sums = functional.pad(baseline, (half + 1, half), mode="replicate").cumsum(dim=-1)
         baseline = (sums[..., 2 * half + 1 :] - sums[..., : -2 * half - 1]) / (2 * half + 1)
-    x = x - baseline
-    return x / x.square().mean(dim=-1, keepdim=True).clamp_min(1e-30).sqrt()
+    return x - baseline
 
 
-def build_cleaner(spec: ModelSpec) -> nn.Module:
-    """The denoiser, if it is one that runs on the model's device."""
-    name, options = split_name(spec.denoise)
-    if name in DECOMPOSITIONS and not spec.frontend().cleans:
-        return build_decomposition(name, spec.fs, **options)
-    return nn.Identity()
+def standardise(x: Tensor, fs: float) -> Tensor:
+    """Remove the baseline and the gain, which gives the recorder away. The leads of a window share one gain.
+
+    `x` is (batch, samples) or (batch, leads, samples).
+    """
+    x = remove_baseline(x, fs)
+    return x / x.square().mean(dim=tuple(range(1, x.ndim)), keepdim=True).clamp_min(1e-30).sqrt()
 
 
-class Network(nn.Module):
-    """(batch, samples) and (batch, features) to (batch, classes) logits. `pretrained` fetches ImageNet weights."""
+class TimeFrequencyNet(nn.Module):
+    """Maps signals (batch, leads, samples), or (batch, samples) for one lead, to logits (batch, classes).
 
-    def __init__(self, spec: ModelSpec, pretrained: bool = False) -> None:
+    The backbone sees images (batch, channels, rows, frames), with one channel for each lead unless `channels` or a
+    colour map adds more. Channels are ordered lead by lead.
+
+    Args:
+        transform: A module from (n, samples) to power (n, rows, frames), such as `Superlet`. None passes the raw
+            signal on, as an image of one row.
+        backbone: A module from those images to logits.
+        fs: The sampling rate in hertz; by default that of `transform`.
+        decomposition: A module that cleans (n, samples) first, such as `GSMD`.
+        image: How power becomes a picture; by default 40 dB below each window's peak.
+        channels: What each lead gives: "power", "signed" (which keeps polarity), or both.
+        voltage: Keep the signal's size in millivolts, instead of scaling each window by its own.
+        feature_head: A module from features (batch, features) to logits, which are averaged with the backbone's.
+        feature_weight: Its share of that average.
+
+    Attributes:
+        spec: The `ModelSpec` that it was built from, if it was.
+
+    Example:
+        >>> import torch
+        >>> from ecgtf.models import ResNet1D
+        >>> from ecgtf.transforms import Superlet
+        >>> net = TimeFrequencyNet(Superlet(100, [5, 10, 20], order=2, frames=64), ResNet1D((12, 3, 64), 5))
+        >>> signal = torch.randn(2, 12, 500)
+        >>> net.images(signal).shape, net(signal).shape
+        (torch.Size([2, 12, 3, 64]), torch.Size([2, 5]))
+    """
+
+    def __init__(
+        self,
+        transform: nn.Module | None,
+        backbone: nn.Module,
+        *,
+        fs: float | None = None,
+        decomposition: nn.Module | None = None,
+        image: Image | None = None,
+        channels: Sequence[str] = ("power",),
+        voltage: bool = False,
+        feature_head: nn.Module | None = None,
+        feature_weight: float = Architecture.feature_weight,
+    ) -> None:
         super().__init__()
-        if unknown := set(spec.model) - set(NETWORK_OPTIONS):
-            raise ValueError(f"model has no option {', '.join(sorted(unknown))}; it has {', '.join(NETWORK_OPTIONS)}.")
-        image, n_classes, n_features = spec.image, len(spec.classes), spec.frontend().n_features
-        if image.fmax > spec.fs / 2:
-            raise ValueError(
-                f"image.fmax={image.fmax:g} Hz is above the Nyquist frequency, {spec.fs / 2:g} Hz at "
-                f"data.fs={spec.fs:g}. Lower image.fmax or raise data.fs."
-            )
-        self.fs = spec.fs
-        self.freqs = frequency_grid(image.fmin, image.fmax, image.height, image.spacing)
-        self.cleaner = build_cleaner(spec)
-        name, options = split_name(spec.transform)
-        self.transform = build_transform(name, spec.fs, self.freqs, image.width, **options)
-        self.image = Image(scale=image.scale, colormap=image.colormap, dynamic_range_db=image.dynamic_range_db)
-        shape = (3 if image.colormap else 1, image.height, image.width)
-        self.backbone, self.channels = build_backbone(spec.model["name"], n_classes, pretrained, shape)
-        self.timing = _perceptron(n_features, n_classes) if n_features else None
+        if fs is None and not hasattr(transform, "fs"):
+            raise ValueError("TimeFrequencyNet needs fs=, the sampling rate in hertz, as its transform does not say.")
+        if not channels or set(channels) - set(IMAGE_CHANNELS):
+            raise ValueError(f"image.channels must list power, signed or both, not {channels}.")
+        if "signed" in channels and transform is not None and not hasattr(transform, "signed"):
+            raise ValueError("This transform has no signed image. Use stft, cwt or a superlet, or the power alone.")
+        self.fs = checks.positive("fs", getattr(transform, "fs", None) if fs is None else fs)
+        self.decomposition, self.transform, self.backbone = decomposition, transform, backbone
+        self.image = image or make_image(ImageSpec(voltage=voltage))
+        self.channels, self.voltage = tuple(channels), voltage
+        self.feature_head, self.feature_weight = feature_head, feature_weight
+        self.spec: ModelSpec | None = None
+        # Faster for ecgtf's and timm's backbones, but a user's may call .view(), which refuses that layout.
+        self.channels_last = False
 
-    def power(self, signal: Tensor) -> Tensor:
-        with torch.autocast(signal.device.type, enabled=False):
-            return self.transform(self.cleaner(standardise(signal.float(), self.fs)))
+    def cleaned(self, signal: Tensor) -> Tensor:
+        """What the transform is given: (batch, leads, samples) with no baseline, of about unit size."""
+        if signal.ndim not in (2, 3):
+            raise ValueError(f"Signals must be (batch, leads, samples) or (batch, samples), not {tuple(signal.shape)}.")
+        x = signal.float() if signal.ndim == 3 else signal.float()[:, None]
+        x = remove_baseline(x, self.fs) / TYPICAL_MV if self.voltage else standardise(x, self.fs)
+        return x if self.decomposition is None else self.decomposition(x.flatten(0, 1)).reshape(x.shape)
 
     def images(self, signal: Tensor) -> Tensor:
-        centred = (self.image(self.power(signal)) - 0.45) / 0.25  # near ImageNet's mean and deviation
-        return centred.expand(-1, self.channels, -1, -1).contiguous(memory_format=torch.channels_last)
+        """What the backbone is given: (batch, channels, rows, frames), in float32 whatever the precision."""
+        # Samples were checked where they were read. Checking again would make a GPU wait at every step.
+        with checks.full_precision(signal), checks.trusted():
+            x = self.cleaned(signal)
+            if self.transform is None:
+                return x[:, :, None]
+            parts = [self._power(x) if kind == "power" else self._signed(x) for kind in self.channels]
+        images = (parts[0] if len(parts) == 1 else torch.cat(parts, dim=2)).flatten(1, 2)
+        return images.contiguous(memory_format=torch.channels_last if self.channels_last else torch.contiguous_format)
 
-    def heads(self, images: Tensor, features: Tensor | None) -> tuple[Tensor, list[Tensor]]:
-        """The logits, and those of the side heads that training also scores."""
+    def _power(self, x: Tensor) -> Tensor:
+        """(batch, leads, colours, rows, frames)."""
+        assert self.transform is not None
+        power = self.transform(x.flatten(0, 1))
+        if power.ndim != 3 or power.is_complex():
+            raise ValueError(f"A transform must give real power (n, rows, frames), not {tuple(power.shape)}.")
+        # The leads are stacked as rows, so that they share one peak and keep their relative sizes.
+        picture = self.image(power.reshape(x.shape[0], -1, power.shape[-1]))
+        centred = (picture - 0.45) / 0.25  # near ImageNet's mean and deviation
+        return centred.unflatten(2, (x.shape[1], -1)).transpose(1, 2)
+
+    def _signed(self, x: Tensor) -> Tensor:
+        # asinh is linear for P and T waves, and logarithmic for the far larger QRS complex.
+        signed = self.transform.signed(x.flatten(0, 1))  # type: ignore[union-attr, operator]
+        return torch.asinh(2 * signed).unflatten(0, (x.shape[0], x.shape[1], 1))
+
+    def heads(self, images: Tensor, features: Tensor | None = None) -> tuple[Tensor, list[Tensor]]:
+        """The logits, and those of the auxiliary heads that training also scores."""
         output = self.backbone(images)
-        logits, *sides = output if isinstance(output, tuple) else (output,)  # GoogLeNet's auxiliary heads
-        if self.timing is None:
-            return logits, sides
+        logits, *auxiliary = output if isinstance(output, tuple) else (output,)  # GoogLeNet has two
+        if self.feature_head is None:
+            return logits, auxiliary
         # Each branch is also scored alone, or the stronger would keep the other from learning.
-        from_timing = self.timing(features)
-        return (logits + from_timing) / 2, [*sides, logits, from_timing]
+        from_features = self.feature_head(features)
+        mixed = (1 - self.feature_weight) * logits + self.feature_weight * from_features
+        return mixed, [*auxiliary, logits, from_features]
 
     def forward(self, signal: Tensor, features: Tensor | None = None) -> Tensor:
+        """Logits (batch, classes). `features` is (batch, features), for a network with a `feature_head`."""
         return self.heads(self.images(signal), features)[0]
 
+    def embed(self, signal: Tensor, features: Tensor | None = None) -> Tensor:
+        """(batch, size): what the backbone's last layer reads, followed by what the feature head's does."""
+        parts = [_last_layers_input(self.backbone, self.images(signal))]
+        if self.feature_head is not None and features is not None:
+            parts.append(_last_layers_input(self.feature_head, features))
+        return torch.cat(parts, dim=1)
 
-def _perceptron(inputs: int, outputs: int, width: int = 128) -> nn.Module:
-    hidden = [nn.Linear(inputs, width), nn.GELU(), nn.Dropout(0.1), nn.Linear(width, width), nn.GELU()]
-    return nn.Sequential(*hidden, nn.Linear(width, outputs))
+
+def make_image(spec: ImageSpec) -> Image:
+    """The step from power to picture that `spec` describes."""
+    return Image(spec.scale, spec.colormap, spec.dynamic_range_db, FULL_POWER if spec.voltage else None)
+
+
+def _last_layers_input(module: nn.Module, inputs: Tensor) -> Tensor:
+    """What the last dense or convolutional layer to run was given, averaged over any positions."""
+    seen: list[Tensor] = []
+
+    def keep(layer: nn.Module, arguments: tuple[Tensor, ...]) -> None:
+        seen[:] = [arguments[0].movedim(-1, 1) if isinstance(layer, nn.Linear) else arguments[0]]
+
+    layers = [layer for layer in module.modules() if isinstance(layer, nn.Linear | nn.Conv1d | nn.Conv2d)]
+    hooks = [layer.register_forward_pre_hook(keep) for layer in layers]
+    try:
+        module(inputs)
+    finally:
+        for hook in hooks:
+            hook.remove()
+    if not seen:
+        raise ValueError("The backbone has no Linear or convolutional last layer to take an embedding from.")
+    return seen[0].reshape(*seen[0].shape[:2], -1).mean(dim=2)

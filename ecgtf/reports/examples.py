@@ -1,40 +1,62 @@
 """The windows that a report shows, with their images and Grad-CAM."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import torch
+from torch import Tensor
 
-from ecgtf.datasets.loading import WindowDataset
-from ecgtf.inference.model import Model, NetworkModel
+from ecgtf.datasets.batches import ScoringBatches
+from ecgtf.inference.members import Member, NetworkModel
 from ecgtf.reports.gradcam import grad_cam
 from ecgtf.reports.plots.scores import Example
+from ecgtf.transforms import frequency_grid
 
 MAX_EXAMPLES = 8
 
 
-def pick_examples(model: Model, dataset: WindowDataset, predictions: pd.DataFrame) -> list[Example]:
-    """A right and a wrong prediction for each class, drawn at random. `predictions` is indexed by window."""
+def pick_examples(
+    model: Member, batches: Callable[[np.ndarray], ScoringBatches], predictions: pd.DataFrame
+) -> list[Example]:
+    """A right and a wrong prediction for each class, drawn at random. `predictions` is indexed by window.
+
+    Of a whole recording, it shows the crop that speaks most for the likeliest class.
+    """
+    spec = model.spec
     shuffled = predictions.assign(wrong=predictions["label"] != predictions["predicted"]).sample(frac=1, random_state=0)
-    chosen = shuffled.drop_duplicates(["label", "wrong"]).sort_values("wrong", kind="stable").head(MAX_EXAMPLES)
+    # With several labels there are many combinations, and the common ones come first.
+    shuffled["rarity"] = -shuffled.groupby("label")["label"].transform("size") * spec.multilabel
+    order = ["rarity", "wrong"] if spec.multilabel else ["wrong"]
+    chosen = shuffled.drop_duplicates(["label", "wrong"]).sort_values(order, kind="stable").head(MAX_EXAMPLES)
     examples = []
     for window, row in chosen.sort_values(["label", "wrong"]).iterrows():
-        signal, features, _ = dataset[int(window)]
-        caption = f"{row['database']} {row['record']} at {row['start_s']:.0f} s"
-        example = Example(signal, model.spec.fs, row["label"], row["predicted"], caption)
+        batch, likeliest = batches(np.array([window]))[0], int(np.argmax([row[f"p_{n}"] for n in spec.outputs]))
+        signal, features = batch["signal"], batch["features"]
+        crop = int(model.score(signal, features)[:, likeliest].argmax()) if len(signal) > 1 else 0
+        place = f"crop {crop + 1} of {len(signal)}" if spec.unit == "recording" else f"at {row['start_s']:.0f} s"
+        shown = signal[crop].numpy() if spec.n_leads > 1 else signal[crop, 0].numpy()
+        caption = f"{row['database']} {row['record']} {place}"
+        example = Example(shown, spec.fs, row["label"], row["predicted"], caption, leads=spec.leads)
         if isinstance(model, NetworkModel):
-            example = _with_image(example, model, torch.tensor(features)[None])
+            example = _with_image(example, model, signal[crop, None], features[crop, None], likeliest)
         examples.append(example)
     return examples
 
 
-def _with_image(example: Example, model: NetworkModel, features: torch.Tensor) -> Example:
-    network = model.network.cpu().eval()
-    signal = torch.tensor(example.signal)[None]
+def _with_image(example: Example, model: NetworkModel, signal: Tensor, features: Tensor, target: int) -> Example:
+    model.to(torch.device("cpu"))
+    network, image = model.network.eval(), model.spec.image
     with torch.no_grad():
-        images, shown = network.images(signal), network.power(signal)[0]
-    target = torch.tensor([model.spec.classes.index(example.predicted)])
-    cam = grad_cam(lambda batch: network.heads(batch, features)[0], network.backbone, images, target)
-    floor = max(float(shown.max()) * 10 ** (-model.spec.image.dynamic_range_db / 10), 1e-30)
-    image, freqs = shown.clamp_min(floor).log10().numpy(), torch.as_tensor(network.freqs).numpy()
-    return replace(example, image=image, freqs=freqs, cam=None if cam is None else cam[0].numpy())
+        images = network.images(signal)
+        power = None if network.transform is None else network.transform(network.cleaned(signal)[0]).mean(dim=0)
+    cam = grad_cam(lambda batch: network.heads(batch, features)[0], network.backbone, images, [target])
+    example = replace(example, cam=None if cam is None else cam[0].numpy())
+    if power is None:
+        return example
+    floor = max(float(power.max()) * 10 ** (-image.dynamic_range_db / 10), 1e-30)
+    freqs = np.asarray(frequency_grid(image.fmin, image.fmax, image.height, image.spacing))
+    return replace(
+        example, image=power.clamp_min(floor).log10().numpy(), freqs=freqs if len(power) == len(freqs) else None
+    )

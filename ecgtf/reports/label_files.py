@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ecgtf.models.spec import ModelSpec
 
 TABLE_FORMATS = ("csv", "json")
-FORMAT_VERSION = 1
+FORMAT_VERSION = 1  # of the JSON table
 _DECIMALS = 6
 
 

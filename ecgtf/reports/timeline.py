@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ecgtf.beats.heart_rate import HeartRate
+from ecgtf.datasets.task import UNREADABLE
 from ecgtf.files import write_text
 from ecgtf.inference.notice import NOT_A_DEVICE, SYNTHETIC_MODEL
-from ecgtf.inference.readability import UNREADABLE
 from ecgtf.models.spec import ModelSpec
 from ecgtf.records import Record
 from ecgtf.reports import episodes, wording

@@ -8,39 +8,73 @@ from pathlib import Path
 from typing import Any
 
 import pytorch_lightning as pl
+import torch
 from pytorch_lightning.plugins.io import TorchCheckpointIO
 from torch import Tensor
-from torch.utils.data import DataLoader, TensorDataset
 
-from ecgtf.inference.storage import load_plain, save_plain
+from ecgtf.inference.storage import from_version_1, load_plain, save_plain
 
 log = logging.getLogger(__name__)
 HISTORY_COLUMNS = ("train_loss", "val_loss", "val_macro_f1")
 
 
+def validation_score(row: dict[str, Any]) -> float:
+    """What chooses between epochs and trials: macro AUC with several labels a window, else macro-F1."""
+    area = row.get("val_macro_auc", math.nan)
+    return row["val_macro_f1"] if math.isnan(area) else area
+
+
 class AtomicCheckpointIO(TorchCheckpointIO):
+    """Writes checkpoints atomically, and reads nothing from them but tensors and plain types."""
+
     def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None) -> None:
         save_plain(checkpoint, Path(path))
 
     def load_checkpoint(self, path: Any, *args: Any, **kwargs: Any) -> dict[str, Any]:
-        return load_plain(Path(path))
+        checkpoint = load_plain(Path(path))
+        if "FoldData" in checkpoint:  # format 1
+            checkpoint |= {"ECGData": checkpoint["FoldData"], "state_dict": from_version_1(checkpoint["state_dict"])}
+            monitor = checkpoint["callbacks"]["Monitor"]
+            monitor["best_weights"] = monitor["best_weights"] and from_version_1(monitor["best_weights"])
+        return checkpoint
+
+
+class EpochSeeds(pl.Callback):
+    """Makes dropout depend on the seed and the epoch alone, so that a resumed run repeats an unbroken one."""
+
+    def __init__(self, seed: int) -> None:
+        self.seed = seed
+
+    def on_train_batch_start(self, trainer: pl.Trainer, module: pl.LightningModule, batch: Any, index: int) -> None:
+        if not index:  # Lightning skips the hook of the epoch's start after a resume
+            torch.manual_seed(hash((self.seed, trainer.current_epoch, trainer.global_rank)) % 2**63)
 
 
 class Monitor(pl.Callback):
-    """Records each epoch, keeps the weights with the best validation macro-F1, and stops when `patience` runs out."""
+    """Records each epoch, keeps the weights with the best validation score, and stops when `patience` runs out."""
 
     def __init__(self, keep_best: bool, patience: int | None, on_epoch: Callable[[dict[str, Any]], None]) -> None:
         self.keep_best, self.patience, self.on_epoch = keep_best, patience, on_epoch
         self.history: list[dict[str, Any]] = []
         self.best_weights: dict[str, Tensor] | None = None
+        self._validated = False
+
+    def on_validation_end(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
+        self._validated = not trainer.sanity_checking
 
     @property
     def best_epoch(self) -> int:
-        """Ties, which a small validation side often gives, go to the lower loss."""
-        return max(self.history, key=lambda row: (row["val_macro_f1"], -row["val_loss"]))["epoch"]
+        """Ties, which a small validation set often gives, go to the lower loss."""
+        validated = [row for row in self.history if not math.isnan(row["val_loss"])]
+        return max(validated, key=lambda row: (validation_score(row), -row["val_loss"]))["epoch"]
 
     def on_train_epoch_end(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
         row = {name: float(trainer.callback_metrics.get(name, math.nan)) for name in HISTORY_COLUMNS}
+        if "val_macro_auc" in trainer.callback_metrics:
+            row["val_macro_auc"] = float(trainer.callback_metrics["val_macro_auc"])
+        if not self._validated:  # Lightning keeps the scores of the last epoch that did validate
+            row |= {name: math.nan for name in row if name.startswith("val_")}
+        self._validated = False
         self.history.append({"epoch": trainer.current_epoch, **row})
         if not math.isnan(row["val_loss"]):
             stale = trainer.current_epoch - self.best_epoch
@@ -63,18 +97,6 @@ class ResumePoint(pl.callbacks.Checkpoint):
 
     def __init__(self, path: Path, interval_s: float) -> None:
         self.path, self.interval_s, self.saved_at = path, interval_s, time.monotonic()
-        self.resuming = False
-
-    def on_train_start(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
-        self.resuming = trainer.ckpt_path is not None
-
-    def on_train_batch_start(self, trainer: pl.Trainer, module: pl.LightningModule, batch: Any, index: int) -> None:
-        # Lightning skips two steps in the first epoch after a resume, and dropout depends on both:
-        # the hook that seeds the epoch, and the number that starting a loader then draws.
-        if self.resuming:
-            self.resuming = False
-            module.on_train_epoch_start()
-            iter(DataLoader(TensorDataset(batch[-1])))
 
     def on_train_epoch_end(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
         finished = trainer.should_stop or trainer.current_epoch + 1 == trainer.max_epochs

@@ -1,11 +1,11 @@
 """Fitting a network to one fold with Lightning."""
 
 import logging
-import os
 import sys
+import tempfile
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,107 +13,119 @@ import pytorch_lightning as pl
 import torch
 from pytorch_lightning.loggers import CSVLogger, Logger, TensorBoardLogger
 from pytorch_lightning.plugins.environments import LightningEnvironment
+from pytorch_lightning.utilities.exceptions import MisconfigurationException
 
-from ecgtf.datasets.loading import FoldData
-from ecgtf.training.callbacks import AtomicCheckpointIO, Monitor, ResumePoint
+from ecgtf.datasets import ECGData
+from ecgtf.inference.devices import plain_memory_errors
+from ecgtf.models import TimeFrequencyNet
+from ecgtf.training.callbacks import AtomicCheckpointIO, EpochSeeds, Monitor, ResumePoint
 from ecgtf.training.classifier import Classifier
+from ecgtf.training.settings import Settings
+from ecgtf.training.targets import TARGET, build_nested, instantiate, resolve
 
 RESUME_FILE = "resume.ckpt"
-LOGGERS = ("csv", "tensorboard")
-
-
-@dataclass
-class TrainerSettings:
-    """Each field is explained in conf/trainer/default.yaml."""
-
-    max_epochs: int = 10
-    batch_size: int = 32
-    epoch_size: int | None = None
-    keep: str = "best"
-    patience: int | None = None
-    accelerator: str = "auto"
-    devices: int = 1
-    num_nodes: int = 1
-    precision: str = "auto"
-    workers: int = 0
-    resume_interval_s: float = 30.0
-
-    def __post_init__(self) -> None:
-        for key, least in (("max_epochs", 1), ("batch_size", 2), ("devices", 1), ("num_nodes", 1), ("workers", 0)):
-            if getattr(self, key) < least:
-                raise ValueError(f"trainer.{key} must be at least {least}, not {getattr(self, key)}.")
-        if self.keep not in ("best", "last"):
-            raise ValueError(f"trainer.keep must be best or last, not {self.keep}.")
-        if self.accelerator not in ("auto", "cpu", "cuda"):
-            raise ValueError(f"trainer.accelerator must be auto, cpu or cuda, not {self.accelerator}.")
-
-    @property
-    def distributed(self) -> bool:
-        return self.devices * self.num_nodes > 1
-
-    def device(self) -> str:
-        if self.accelerator == "cuda" and not torch.cuda.is_available():
-            raise ValueError("trainer.accelerator=cuda, but torch finds no GPU. Use trainer.accelerator=cpu.")
-        return "cuda" if self.accelerator != "cpu" and torch.cuda.is_available() else "cpu"
-
-    def chosen_precision(self) -> Any:
-        """bfloat16 where the hardware has it; emulated, it is slower than float32."""
-        if self.precision != "auto":
-            return self.precision
-        if self.device() == "cuda":
-            native = torch.cuda.is_bf16_supported(including_emulation=False)
-        else:
-            native = getattr(torch.cpu, "_is_avx512_bf16_supported", lambda: False)()
-        return "bf16-mixed" if native else "32-true"
-
-
-def is_main_process() -> bool:
-    """Whether this is rank 0, which is known from the launcher's variables before Lightning starts."""
-    return all(os.environ.get(name, "0") == "0" for name in ("RANK", "LOCAL_RANK", "NODE_RANK", "SLURM_PROCID"))
 
 
 def fit_network(
-    module: Classifier,
-    data: FoldData,
-    settings: TrainerSettings,
+    network: TimeFrequencyNet,
+    data: ECGData,
+    settings: Settings,
     folder: Path,
-    logger: str,
     on_epoch: Callable[[dict[str, Any]], None],
 ) -> list[dict[str, Any]]:
-    """Train, from the folder's resume point if any. Leaves the chosen weights in `module`; returns the history."""
-    for name in ("pytorch_lightning", "lightning_fabric"):
-        logging.getLogger(name).setLevel(logging.WARNING)
-    monitor, resume = Monitor(settings.keep == "best", settings.patience, on_epoch), folder / RESUME_FILE
-    show_bar = sys.stdout.isatty()
-    trainer = pl.Trainer(
-        accelerator=settings.device(),
-        devices=settings.devices,
-        num_nodes=settings.num_nodes,
-        strategy="ddp" if settings.distributed else "auto",
-        precision=settings.chosen_precision(),
-        max_epochs=settings.max_epochs,
-        limit_val_batches=None if "val" in data.sides else 0,
-        num_sanity_val_steps=0,
-        use_distributed_sampler=False,
-        callbacks=[monitor, ResumePoint(resume, settings.resume_interval_s)],
-        plugins=[AtomicCheckpointIO(), *([] if settings.distributed else [_lone_process()])],
-        logger=_loggers(logger, folder),
-        log_every_n_steps=1,
-        enable_progress_bar=show_bar,
-        enable_model_summary=False,
-        default_root_dir=folder,
-    )
-    module.network.backbone.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
-    module.train()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message=".*(does not have many workers|LeafSpec).*")
+    """Train, from the folder's resume point if any. Leaves the chosen weights in `network`; returns the history."""
+    weights = settings.loss.weights(data.classes, data.windows.targets[data.rows("train")])
+    loss = settings.loss.build(weights, settings.optimiser.label_smoothing)
+    module = Classifier(network, data.classes, loss=loss, optimiser=settings.optimiser)
+    loop, resume = settings.trainer, folder / RESUME_FILE
+    monitor = Monitor(loop.keep == "best", loop.patience, on_epoch)
+    callbacks = [EpochSeeds(data.seed), monitor, ResumePoint(resume, loop.resume_interval_s)]
+    with _quiet_lightning():
+        trainer = _trainer(settings, folder, callbacks, _loggers(settings, folder), "val" in data.split)
+        if network.channels_last:
+            network.backbone.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+        module.train()
         try:
-            trainer.fit(module, datamodule=data, ckpt_path=resume if resume.is_file() else None)
+            with plain_memory_errors(loop.batch_size, "Lower trainer.batch_size, or the size of the images."):
+                trainer.fit(module, datamodule=data, ckpt_path=resume if resume.is_file() else None)
         except SystemExit as stop:  # Lightning's answer to Ctrl-C, and to SIGTERM with exit code 0
             raise KeyboardInterrupt from stop
+        finally:
+            _finish_wandb(trainer)
     if monitor.best_weights:
         module.load_state_dict(monitor.best_weights)
     return monitor.history
+
+
+def check_training(settings: Settings) -> None:
+    """Build all that training needs but the data and the network, so that a wrong setting fails before any download."""
+    settings.trainer.check_launcher()
+    with _quiet_lightning(), tempfile.TemporaryDirectory() as folder:
+        _trainer(settings, Path(folder), [], _loggers(settings, Path(folder)), True)
+    loss = settings.loss.build(None, settings.optimiser.label_smoothing)
+    if not callable(loss):
+        raise ValueError("loss._target_ must make a module or function of (logits, targets).")
+    settings.optimiser.scheduler(settings.optimiser.build([torch.nn.Parameter(torch.zeros(2, 2))]), 100, 10)
+
+
+@contextmanager
+def _quiet_lightning() -> Iterator[None]:
+    for name in ("pytorch_lightning", "lightning_fabric"):
+        logging.getLogger(name).setLevel(logging.WARNING)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message=".*(does not have many workers|LeafSpec|available but not used).*")
+        try:
+            yield
+        except MisconfigurationException as error:
+            raise ValueError(f"Lightning refuses these settings: {error}") from error
+
+
+def _trainer(
+    settings: Settings, folder: Path, callbacks: list[pl.Callback], loggers: list[Logger], validates: bool
+) -> pl.Trainer:
+    loop, device = settings.trainer, settings.trainer.device()
+    for name, config in settings.callbacks.items():
+        if config is not None:  # null switches one off
+            callbacks.append(_of_lightning(config, f"callbacks.{name}", pl.Callback))
+    options = build_nested(loop.options, "trainer")
+    plugins = options.pop("plugins", None) or []
+    arguments = {
+        "accelerator": device.type,
+        "devices": loop.devices if isinstance(loop.devices, list) else loop.n_devices,
+        "num_nodes": loop.num_nodes,
+        "strategy": "ddp" if loop.distributed else "auto",
+        "precision": loop.chosen_precision(),
+        "max_epochs": loop.max_epochs,
+        "num_sanity_val_steps": 0,
+        "use_distributed_sampler": False,  # every process validates on every window, so none is repeated as padding
+        "callbacks": callbacks if options.get("enable_checkpointing", True) else _without_checkpoints(callbacks),
+        "plugins": [AtomicCheckpointIO(), *(plugins if isinstance(plugins, list) else [plugins])],
+        "logger": loggers,
+        "log_every_n_steps": 1,
+        "enable_progress_bar": sys.stdout.isatty() or any(isinstance(c, pl.callbacks.ProgressBar) for c in callbacks),
+        "enable_model_summary": False,
+        "default_root_dir": folder,
+    }
+    if not loop.distributed:
+        arguments["plugins"].append(_lone_process())
+    try:
+        return pl.Trainer(**arguments | options | ({} if validates else {"limit_val_batches": 0}))
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"Lightning's Trainer refuses these settings: {error}") from error
+
+
+def _without_checkpoints(callbacks: list[pl.Callback]) -> list[pl.Callback]:
+    return [callback for callback in callbacks if not isinstance(callback, ResumePoint)]
+
+
+def _of_lightning(config: dict[str, Any], key: str, kind: type, **offered: Any) -> Any:
+    target = resolve(config, key)
+    if isinstance(target, type) and not issubclass(target, kind):
+        raise ValueError(
+            f"{key}._target_={config[TARGET]} is not a {kind.__name__} of pytorch_lightning, the package that ecgtf "
+            "uses. For one of Lightning's own, write pytorch_lightning in place of lightning.pytorch."
+        )
+    return instantiate(config, key, **offered)
 
 
 def _lone_process() -> LightningEnvironment:
@@ -123,11 +135,22 @@ def _lone_process() -> LightningEnvironment:
     return environment
 
 
-def _loggers(name: str, folder: Path) -> list[Logger]:
+def _loggers(settings: Settings, folder: Path) -> list[Logger]:
     loggers: list[Logger] = [CSVLogger(folder, name="logs")]
-    if name == "tensorboard":
-        try:
+    try:
+        if TARGET in settings.logger.options:
+            loggers.append(_of_lightning(settings.logger.options, "logger", Logger, save_dir=str(folder)))
+        elif settings.logger.name == "tensorboard":
             loggers.append(TensorBoardLogger(folder, name="tensorboard", version="", default_hp_metric=False))
-        except ModuleNotFoundError as error:
-            raise ImportError('logger=tensorboard needs an extra: pip install "ecgtf[tensorboard]"') from error
+    except ModuleNotFoundError as error:
+        if settings.logger.name not in ("tensorboard", "wandb"):
+            raise
+        name = settings.logger.name
+        raise ImportError(f'logger={name} needs an extra: pip install "ecgtf[{name}]"') from error
     return loggers
+
+
+def _finish_wandb(trainer: pl.Trainer) -> None:
+    """Lightning leaves a W&B run open, and the next fold would then log into it."""
+    if any(isinstance(logger, pl.loggers.WandbLogger) for logger in trainer.loggers) and "wandb" in sys.modules:
+        sys.modules["wandb"].finish()

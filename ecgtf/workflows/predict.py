@@ -1,7 +1,6 @@
-"""`ecgtf.predict` and `ecgtf predict`: label recordings, and write a table and a timeline for each."""
+"""`ecgtf predict`: label recordings, and write a table and a timeline for each."""
 
 import argparse
-import logging
 import sys
 from collections.abc import Callable
 from functools import partial
@@ -14,59 +13,25 @@ from rich.progress import Progress, TaskID
 
 from ecgtf.beats import detect_rpeaks
 from ecgtf.files import write_text
-from ecgtf.inference.locating import model_path
-from ecgtf.inference.notice import SYNTHETIC_MODEL, notice
-from ecgtf.records import Record, read_record
-from ecgtf.records.formats.channels import agrees
+from ecgtf.inference.locating import DEFAULT_MODEL, model_path
+from ecgtf.inference.notice import notice
+from ecgtf.records import Record
+from ecgtf.records.record import default_lead
 from ecgtf.reports.episodes import summary_line
 from ecgtf.reports.label_files import TABLE_FORMATS, labels_text
-from ecgtf.workflows.options import add_record_options, read_lead
+from ecgtf.workflows.device_options import add_device_options
+from ecgtf.workflows.options import add_record_options
 from ecgtf.workflows.predict_outputs import Job, plan_jobs, shown
 
 if TYPE_CHECKING:
-    from ecgtf.inference.model import Ensemble
-
-log = logging.getLogger(__name__)
-
-
-def predict(
-    path_or_record: str | Path | Record,
-    model: "str | Path | Ensemble | None" = None,
-    fs: float | None = None,
-    *,
-    unit: str | None = None,
-    lead: str | int | None = None,
-) -> pd.DataFrame:
-    """Label one lead of a recording: a row a window, with start_s, end_s, label and p_<class> for each class.
-
-    `model` is a run's folder, a model file or what `load_model` returned; None is the bundled model for normal, AF
-    and VF. A model of beats gives a row a beat, with r_peak_s. `fs`, `unit` and `lead` are those of `read_record`.
-    Flat, clipped or missing stretches are labelled "unreadable", with NaN probabilities. Not a medical device.
-    """
-    from ecgtf.inference.labelling import label_signal
-    from ecgtf.inference.model import Ensemble, load_model
-
-    if isinstance(path_or_record, Record):
-        record = path_or_record
-        if fs is not None and not agrees(fs, record.fs):
-            raise ValueError(f"The record's rate is {record.fs:g} Hz, but fs is {fs:g}. Leave out fs.")
-        x = record.lead(lead)
-    elif isinstance(path_or_record, str | Path):
-        record = read_record(path_or_record, fs, unit, lead)
-        x = record.lead()
-    else:
-        raise TypeError('Give a path or a Record. For an array x, that is ecgtf.Record(x[None], fs, ["ECG"], "mV").')
-    ensemble = model if isinstance(model, Ensemble) else load_model(model_path(model))
-    if ensemble.spec.synthetic:
-        log.warning(SYNTHETIC_MODEL)
-    table = label_signal(ensemble, x, record.fs).drop(columns="fault")
-    table.attrs["notice"] = notice(ensemble.spec.synthetic)
-    return table
+    from ecgtf.inference.model import Model
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="recordings, in any supported format")
-    parser.add_argument("--model", metavar="RUN", help="a run's folder or a model file (default: the bundled model)")
+    parser.add_argument(
+        "--model", metavar="RUN", help="a run's folder, a model file or a bundled model's name (default: rhythm3)"
+    )
     parser.add_argument(
         "--out",
         default=".",
@@ -77,6 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--format", choices=TABLE_FORMATS, help="of the table (default: as --out ends, else csv)")
     parser.add_argument("--no-html", action="store_true", help="write no timeline")
     add_record_options(parser)
+    add_device_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -84,7 +50,7 @@ def run(args: argparse.Namespace) -> int:
     plan = plan_jobs(args.files, args.out, args.format, timelines=not args.no_html)
     from ecgtf.inference.model import load_model  # after the checks, which need not wait for torch
 
-    model = load_model(source)
+    model = load_model(source).to(args.device, args.batch_size)
     report = partial(print, file=sys.stderr if args.out == "-" else sys.stdout, flush=True)
     pooled, failures = {}, 0
     for number, job in enumerate(plan.jobs, 1):
@@ -118,18 +84,21 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _label_file(
-    job: Job, model: "Ensemble", args: argparse.Namespace, advance: Callable[[int, int], None]
+    job: Job, model: "Model", args: argparse.Namespace, advance: Callable[[int, int], None]
 ) -> pd.DataFrame:
     from ecgtf.inference.labelling import label_signal
+    from ecgtf.inference.predicting import read_for
 
-    record, x = read_lead(job.path, args)
+    record, x = read_for(model, job.path, args.fs, args.unit, args.lead)
     table = label_signal(model, x, record.fs, advance)
     if job.timeline:
         from ecgtf.reports.timeline import write_timeline
 
-        lead = Record(x[None], record.fs, [record.leads[record.lead_index()]], record.unit, shown(job.path.name))
-        peaks = detect_rpeaks(x, record.fs, model.frontend.live_detector)
-        model_name = shown(Path(args.model).absolute().name) if args.model else "bundled"
+        names = model.spec.leads if model.spec.leads and not args.lead else [record.leads[record.lead_index()]]
+        row, detector = default_lead(names), model.frontend.live_detector
+        lead = Record(x[row, None], record.fs, [names[row]], record.unit, shown(job.path.name))
+        peaks = detect_rpeaks(x[row], record.fs, detector.name, **detector.options)
+        model_name = shown(Path(args.model).absolute().name) if args.model else DEFAULT_MODEL
         write_timeline(job.timeline, lead, peaks, table, model.spec, model_name)
     return table
 

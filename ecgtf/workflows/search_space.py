@@ -4,13 +4,13 @@ import json
 import math
 import re
 from collections.abc import Callable
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from omegaconf import OmegaConf
 
-from ecgtf.workflows.settings import CONF_DIR, Settings, plain_errors
+from ecgtf.training import Settings
+from ecgtf.workflows.settings import CONF_DIR, plain_errors
 
 if TYPE_CHECKING:
     from optuna import Trial
@@ -36,7 +36,7 @@ def read_space(path: Path, compose: Callable[[list[str]], Settings]) -> Space:
     extremes = {key: part if isinstance(part, list) else [part["low"], part["high"]] for key, part in space.items()}
     for turn in range(max(map(len, extremes.values()))):
         settings = compose([f"{key}={values[turn % len(values)]}" for key, values in extremes.items()])
-    typed = OmegaConf.create(asdict(settings))
+    typed = OmegaConf.create(settings.to_dict())
     for key, part in space.items():
         # A probability from 0 to 1 is not a choice of two integers.
         if isinstance(part, dict) and isinstance(OmegaConf.select(typed, key.lstrip("+")), float):

@@ -4,97 +4,104 @@ import difflib
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field, fields, is_dataclass
+from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any, cast
 
 from hydra import compose, initialize_config_dir
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
-from ecgtf.datasets.augmentation import Augmentation
-from ecgtf.datasets.loading import Balance
-from ecgtf.datasets.splitting.splits import Protocol
-from ecgtf.datasets.task import Task
 from ecgtf.files import checkout_dir
-from ecgtf.models.spec import ImageSpec, ModelSpec
-from ecgtf.training.classifier import Optimiser
-from ecgtf.training.fitting import LOGGERS, TrainerSettings
+from ecgtf.models.spec import nested
+from ecgtf.plugins import load_plugins
+from ecgtf.training.settings import Settings
+from ecgtf.workflows.inheriting import drop_replaced_options, inherit_design, offer_registered_parts, overridden_keys
 
 CONF_DIR = (checkout_dir() or Path(__file__).resolve().parents[1]) / "conf"
-
-
-@dataclass
-class Settings:
-    name: str
-    data: Task
-    model: dict[str, Any]
-    transform: dict[str, Any]
-    denoise: dict[str, Any]
-    detector: dict[str, Any]
-    logger: dict[str, Any]
-    protocol: Protocol = field(default_factory=Protocol)
-    image: ImageSpec = field(default_factory=ImageSpec)
-    augment: Augmentation = field(default_factory=Augmentation)
-    balance: Balance = field(default_factory=Balance)
-    optimiser: Optimiser = field(default_factory=Optimiser)
-    trainer: TrainerSettings = field(default_factory=TrainerSettings)
-    seed: int = 0
-    evaluate_on: str = "test"
-    run_dir: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.evaluate_on not in ("test", "val"):
-            raise ValueError(f"evaluate_on must be test or val, not {self.evaluate_on}.")
-        if self.logger["name"] not in LOGGERS:
-            raise ValueError(f"logger.name must be one of {', '.join(LOGGERS)}, not {self.logger['name']}.")
-        if self.seed < 0:
-            raise ValueError(f"seed must be 0 or more, not {self.seed}.")
-        for group in ("detector", "logger"):
-            if extra := set(getattr(self, group)) - {"name"}:
-                raise ValueError(f"There is no option {group}.{min(extra)}: {group} takes only a name.")
-
-    def spec(self, task: Task, classes: list[str]) -> ModelSpec:
-        return ModelSpec(
-            classes=classes,
-            fs=task.fs,
-            length=task.length,
-            model=self.model,
-            transform=self.transform,
-            image=self.image,
-            denoise=self.denoise,
-            unit=task.unit,
-            before=task.before,
-            detector=self.detector["name"],
-            synthetic="synthetic" in task.databases,
-        )
-
-    def to_yaml(self) -> str:
-        """A complete configuration. It leaves out `run_dir`, so that it can be run again elsewhere."""
-        return OmegaConf.to_yaml(asdict(self) | {"run_dir": None})
-
-
-def parse_settings(config: DictConfig) -> Settings:
-    with plain_errors():
-        plain = cast(dict[str, Any], OmegaConf.to_container(config, resolve=True, throw_on_missing=True))
-        _refuse_unknown(plain, Settings, "")
-        return cast(Settings, OmegaConf.to_object(OmegaConf.merge(OmegaConf.structured(Settings), plain)))
+_OPEN_GROUPS = ("model", "transform", "denoise", "detector", "loss", "optimiser", "trainer", "callbacks", "logger")
 
 
 def compose_settings(overrides: Sequence[str], config_dir: str | Path | None = None) -> Settings:
-    """The settings that `ecgtf train` would use with these overrides, for scripts and notebooks."""
+    """The settings that `ecgtf train` would use with these overrides, for scripts and notebooks.
+
+    `config_dir` is a folder with your own `experiment/` or other groups.
+
+    Example:
+        >>> compose_settings(["experiment=demo", "trainer.max_epochs=2"]).trainer.max_epochs
+        2
+    """
     search = [f"hydra.searchpath=['file://{Path(config_dir).resolve().as_posix()}']"] if config_dir else []
-    with plain_errors(), initialize_config_dir(str(CONF_DIR), version_base="1.3"):
-        return parse_settings(compose("train", [*search, *overrides]))
+    with plain_errors():
+        prepare_plugins(overrides, config_dir)
+        with _own_hydra(), initialize_config_dir(str(CONF_DIR), version_base="1.3"):
+            return settings_to_train(compose("train", [*search, *overrides]), overrides)
 
 
-def read_settings(run: Path) -> Settings:
-    if not (run / "config.yaml").is_file():
+def prepare_plugins(overrides: Sequence[str], config_dir: str | Path | None) -> None:
+    """Load the plugins that the overrides name before Hydra composes, so that their parts can be chosen as groups."""
+    for word in overrides:
+        if (
+            overridden_keys([word]) == {"plugins"}
+            and not (parsed := OverridesParser.create().parse_override(word)).is_sweep_override()
+        ):
+            load_plugins(_as_list(parsed.value()))
+    offer_registered_parts([CONF_DIR, *([Path(config_dir)] if config_dir else [])])
+
+
+def settings_to_train(config: DictConfig, overrides: Sequence[str]) -> Settings:
+    """The settings of a configuration that the user has asked to train. Its plugins are loaded."""
+    plain, given = _as_plain(config), overridden_keys(overrides)
+    plain["plugins"] = _as_list(plain.get("plugins"))
+    load_plugins(plain["plugins"])
+    drop_replaced_options(plain, given, CONF_DIR)
+    inherit_design(plain, given)
+    return parse_settings(plain)
+
+
+def parse_settings(config: DictConfig | dict[str, Any]) -> Settings:
+    """Check and type a complete configuration. Nothing that it names is imported."""
+    plain = _as_plain(config) if isinstance(config, DictConfig) else dict(config)
+    for entry in fields(Settings):
+        is_open = is_dataclass(entry.type) and "options" in {inner.name for inner in fields(entry.type)}
+        if is_open and isinstance(plain.get(entry.name), dict):
+            plain[entry.name] = nested(cast(type, entry.type), plain[entry.name])
+    _refuse_unknown(plain, Settings, "")
+    with plain_errors():
+        return cast(Settings, OmegaConf.to_object(OmegaConf.merge(OmegaConf.structured(Settings), plain)))
+
+
+def read_settings(run: str | Path) -> Settings:
+    """The settings in a run's config.yaml."""
+    path = Path(run).expanduser() / "config.yaml"
+    if not path.is_file():
         raise FileNotFoundError(f"{run} has no config.yaml. Give the folder that `ecgtf train` wrote.")
     with plain_errors():
-        return parse_settings(cast(DictConfig, OmegaConf.load(run / "config.yaml")))
+        return parse_settings(cast(DictConfig, OmegaConf.load(path)))
+
+
+def _as_plain(config: DictConfig) -> dict[str, Any]:
+    with plain_errors():
+        return cast(dict[str, Any], OmegaConf.to_container(config, resolve=True, throw_on_missing=True))
+
+
+def _as_list(value: Any) -> list[str]:
+    return [str(item) for item in (value if isinstance(value, list) else [value] if value else [])]
+
+
+@contextmanager
+def _own_hydra() -> Iterator[None]:
+    """Let a program that is itself a Hydra application compose ecgtf's configuration."""
+    instance = GlobalHydra.instance()
+    outer, instance.hydra = instance.hydra, None
+    try:
+        yield
+    finally:
+        GlobalHydra.instance().hydra = outer
 
 
 def _refuse_unknown(content: dict[str, Any], schema: Any, prefix: str) -> None:
@@ -107,12 +114,14 @@ def _refuse_unknown(content: dict[str, Any], schema: Any, prefix: str) -> None:
 
 
 def _no_such_option(key: str) -> str:
-    options = ["experiment", "model.name", "model.pretrained", "model.features", "transform.cycles", "transform.order"]
+    options = ["experiment", "transform.cycles", "transform.order"]
     for entry in fields(Settings):
         inner = fields(entry.type) if is_dataclass(entry.type) else ()
-        options += [entry.name, *(f"{entry.name}.{part.name}" for part in inner)]
+        options += [entry.name, *(f"{entry.name}.{part.name}" for part in inner if part.name != "options")]
     close = difflib.get_close_matches(key, [option for option in options if option != key], n=1, cutoff=0.7)
     hint = f"Did you mean {close[0]}? " if close else ""
+    if key.partition(".")[0] in _OPEN_GROUPS and "." in key:
+        hint += f"To add an argument that the configuration does not list, write +{key}. "
     return f"There is no option {key} in this configuration. {hint}Add `--cfg job` to list the options."
 
 

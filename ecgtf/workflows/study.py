@@ -12,13 +12,14 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import yaml
 from filelock import BaseFileLock, FileLock, Timeout
-from omegaconf import OmegaConf
 
-from ecgtf.files import write_text
-from ecgtf.training.run_folder import changed_options
+from ecgtf.files import write_json, write_text
+from ecgtf.training import Settings
+from ecgtf.training.runs.folder import CODE_FILE, config_text, stored_code
+from ecgtf.training.runs.identity import changed_code, changed_options, code_of
 from ecgtf.workflows.search_space import Space, as_overrides, suggest
-from ecgtf.workflows.settings import Settings, parse_settings
 
 try:
     import optuna
@@ -37,10 +38,10 @@ log = logging.getLogger(__name__)
 
 
 class SharedStudy:
-    """`sides` is a digest of the validation and test patients. `storage` is a database URL, or None for SQLite."""
+    """`held_out` is a digest of the validation and test patients. `storage` is a database URL, or None for SQLite."""
 
     def __init__(
-        self, folder: Path, storage: str | None, settings: Settings, space: Space, sides: str, prune: bool
+        self, folder: Path, storage: str | None, settings: Settings, space: Space, held_out: str, prune: bool
     ) -> None:
         optuna.logging.set_verbosity(optuna.logging.WARNING)
         self.folder, self.space, self.seed = folder, space, settings.seed
@@ -56,7 +57,7 @@ class SharedStudy:
                 pruner=median if prune else optuna.pruners.NopPruner(),
                 load_if_exists=True,
             )
-            self._refuse_other_search(settings, sides)
+            self._refuse_other_search(settings, held_out)
 
     def trials(self, total: int) -> Generator[Trial, None, None]:
         """Abandoned trials first, then new ones until the study has `total`. Each is held until the next is asked."""
@@ -110,22 +111,30 @@ class SharedStudy:
             write_text(path, f"{experiment}-{uuid.uuid4().hex[:8]}\n")
         return path.read_text(encoding="utf-8").strip()
 
-    def _refuse_other_search(self, settings: Settings, sides: str) -> None:
+    def _refuse_other_search(self, settings: Settings, held_out: str) -> None:
         if "ecgtf" not in self.study.user_attrs:
             if self.trial_folder(0).exists():
                 raise FileExistsError(
                     f"{self.folder} holds trials of a study in another database. "
                     "Give the --storage that it began with, or choose another run_dir."
                 )
-            self.study.set_user_attr("ecgtf", {"settings": settings.to_yaml(), "space": self.space, "sides": sides})
+            self.study.set_user_attr(
+                "ecgtf", {"settings": config_text(settings), "space": self.space, "sides": held_out}
+            )
         before = self.study.user_attrs["ecgtf"]
-        changed = changed_options(parse_settings(OmegaConf.create(before["settings"])), settings)  # type: ignore[arg-type]
-        changed += ["search space"] * (before["space"] != self.space) + ["split"] * (before["sides"] != sides)
+        changed = changed_options(yaml.safe_load(before["settings"]), settings)
+        changed += ["search space"] * (before["space"] != self.space) + ["split"] * (before["sides"] != held_out)
         if changed:
             raise FileExistsError(
                 f"{self.folder} holds a search with another {', '.join(changed[:4])}. "
                 "Choose another run_dir, or delete that folder."
             )
+        if edited := changed_code(stored_code(self.folder), code := code_of(settings)):
+            raise FileExistsError(
+                f"{self.folder} holds a search from before {' and '.join(edited)} changed. "
+                "Choose another run_dir, or delete that folder."
+            )
+        write_json(self.folder / CODE_FILE, code)
 
     def _lock(self, number: int) -> BaseFileLock:
         self.trial_folder(number).mkdir(exist_ok=True)

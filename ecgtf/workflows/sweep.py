@@ -2,6 +2,7 @@
 
 import json
 import logging
+import math
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,11 +12,12 @@ from hydra.experimental.callback import Callback
 from omegaconf import DictConfig
 
 from ecgtf.files import write_json
-from ecgtf.reports.ranking import SCORE_TITLES, publish_ranking
+from ecgtf.reports.ranking import SCORE_TITLES, publish_ranking, publish_seed_summary
+from ecgtf.training import Settings
 from ecgtf.training.experiment import Experiment
-from ecgtf.training.isolation import run_isolated
-from ecgtf.training.run_folder import run_folder
-from ecgtf.workflows.settings import Settings, parse_settings
+from ecgtf.training.runs.folder import run_folder
+from ecgtf.training.runs.isolation import run_isolated
+from ecgtf.workflows.settings import settings_to_train
 
 OUTCOME_FILE = "outcome.json"
 
@@ -51,12 +53,14 @@ def run_job(config: DictConfig, overrides: list[str], command: str, job_folder: 
 
 def _train(config: DictConfig, overrides: list[str], command: str, path: Path) -> None:
     try:
-        settings = parse_settings(config)
+        settings = settings_to_train(config, overrides)
         refuse_ddp(settings, "--multirun")
         experiment = Experiment(settings, run_folder(settings, in_sweep=True))
         metrics = experiment.run(command) or {}
-        outcome = {name: metrics[name] for name in ("macro_f1", "accuracy")}
-        outcome |= {"val_macro_f1": experiment.validation_score(), "run": str(experiment.folder)}
+        outcome = {name: metrics[name] for name in ("macro_f1", "accuracy", "challenge_score") if name in metrics}
+        outcome |= {"macro_auc": metrics["macro_auc"]} if experiment.windows.multilabel else {}
+        outcome |= {key: None if math.isnan(score) else score for key, score in experiment.validation_scores().items()}
+        outcome |= {"run": str(experiment.folder)}
     except Exception as error:
         outcome = {"error": str(error) or type(error).__name__}
         log.error("This job failed: %s", outcome["error"], exc_info=not isinstance(error, ValueError | OSError))
@@ -72,9 +76,17 @@ def finish(folder: Path) -> int:
     common = set.intersection(*(set(outcome["overrides"]) for outcome in outcomes)) if outcomes[1:] else set()
     for outcome in outcomes:
         outcome["job"] = " ".join(word for word in outcome["overrides"] if word not in common)
-    outcomes.sort(key=lambda outcome: ("error" in outcome, -(outcome.get("val_macro_f1") or 0)))
-    ranked = pd.DataFrame(outcomes).reindex(columns=["job", *SCORE_TITLES, "run", "error"])
-    publish_ranking(ranked, ["job", *SCORE_TITLES, "run"], folder)
+        words = [word for word in outcome["overrides"] if word not in common]
+        outcome["seed"] = next((word.partition("=")[2] for word in words if word.startswith("seed=")), None)
+        outcome["setting"] = " ".join(word for word in words if not word.startswith("seed="))
+    outcomes.sort(key=lambda job: ("error" in job, -(job.get("val_macro_auc") or job.get("val_macro_f1") or 0)))
+    always = ("val_macro_f1", "macro_f1", "accuracy")
+    scores = [name for name in SCORE_TITLES if name in always or any(name in outcome for outcome in outcomes)]
+    table = pd.DataFrame(outcomes).reindex(columns=["job", *scores, "run", "error", "setting", "seed"])
+    ranked = table.drop(columns=["setting", "seed"])
+    publish_ranking(ranked, ["job", *scores, "run"], folder)
+    if table["seed"].nunique() > 1:
+        publish_seed_summary(table, folder)
     return int(ranked["error"].notna().any())
 
 

@@ -3,21 +3,23 @@
 import argparse
 import hashlib
 import logging
-import shlex
 from collections.abc import Callable
 from contextlib import closing
 from functools import partial
 from pathlib import Path
 
 from ecgtf.reports.ranking import publish_ranking
+from ecgtf.training import Settings
+from ecgtf.training.callbacks import validation_score
 from ecgtf.training.experiment import Experiment
 from ecgtf.training.fitting import RESUME_FILE
-from ecgtf.training.run_folder import run_folder
+from ecgtf.training.runs.folder import for_this_code, settings_folder
 from ecgtf.workflows.search_space import EXAMPLE_SPACE, Space, as_overrides, read_space
-from ecgtf.workflows.settings import Settings, compose_settings
+from ecgtf.workflows.settings import compose_settings
 from ecgtf.workflows.study import SharedStudy, Trial, TrialState, optuna, plain_storage_errors
 from ecgtf.workflows.sweep import refuse_ddp
 from ecgtf.workflows.terminal import show_log
+from ecgtf.workflows.train import train_command
 
 log = logging.getLogger(__name__)
 
@@ -45,20 +47,21 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError(f"{clash[0]} is both given and searched. Leave it out, or give a --space without it.")
     base = Experiment(settings)
     if base.is_classical and not args.space:
-        raise ValueError(f"model={settings.model['name']} has no optimiser to tune. Give --space with its options.")
-    sides = _held_out_patients(base)
+        raise ValueError(f"model={settings.model.name} has no optimiser to tune. Give --space with its options.")
+    held_out = _held_out_patients(base)
 
     with plain_storage_errors():
-        study = SharedStudy(_folder(settings, space), args.storage, settings, space, sides, not args.no_prune)
+        study = SharedStudy(_folder(settings, space), args.storage, settings, space, held_out, not args.no_prune)
         with closing(study.trials(args.trials)) as trials:
             for trial in trials:
                 overrides = as_overrides(trial.params)
                 log.info("Trial %d: %s", trial.number, " ".join(overrides))
                 command = _command(args, [*fixed, *overrides, "evaluate_on=val"])
-                _run_trial(study, trial, partial(compose, overrides), sides, command)
+                _run_trial(study, trial, partial(compose, overrides), held_out, command)
         with study.turn:
-            ranked = study.ranking()
-            publish_ranking(ranked, ["trial", "state", "val_macro_f1", "overrides"], study.folder)
+            score = "val_macro_auc" if base.windows.multilabel else "val_macro_f1"
+            ranked = study.ranking().rename(columns={"val_macro_f1": score})
+            publish_ranking(ranked, ["trial", "state", score, "overrides"], study.folder)
         if running := (ranked["state"] == "running").sum():
             print(f"Trials still running elsewhere: {running}. The last worker to end writes the full table.")
         if ranked["state"][0] != "complete":
@@ -78,21 +81,21 @@ def _compose(fixed: list[str], config_dir: Path | None, searched: list[str]) -> 
 
 def _command(args: argparse.Namespace, overrides: list[str]) -> str:
     flags = ["--config-dir", str(args.config_dir)] if args.config_dir else []
-    return shlex.join(["ecgtf", "train", *(word for word in overrides if not word.startswith("run_dir=")), *flags])
+    return train_command(overrides, *flags, *(f"--plugin={plugin}" for plugin in args.plugin))
 
 
 def _folder(settings: Settings, space: Space) -> Path:
     """`run_dir`, else a name that follows from the settings and the space, so that workers find each other."""
-    folder = run_folder(settings)
     if settings.run_dir:
-        return folder
-    return folder.with_name(f"tune-{folder.name}-{hashlib.sha256(repr(space).encode()).hexdigest()[:4]}")
+        return Path(settings.run_dir).expanduser()
+    folder, of_space = settings_folder(settings), hashlib.sha256(repr(space).encode()).hexdigest()[:4]
+    return for_this_code(folder.with_name(f"tune-{folder.name}-{of_space}"), settings)
 
 
 def _held_out_patients(experiment: Experiment) -> str:
     """A digest of who validates and who tests. Refuses a split in which they are not different people."""
     split, settings = experiment.split, experiment.settings
-    val, test = (set(split["patient"][split["split"] == side]) for side in ("val", "test"))
+    val, test = (set(split["patient"][split["split"] == name]) for name in ("val", "test"))
     if len(experiment.folds) > 1 or (val & test) - set(settings.data.shared_patients):
         raise ValueError(
             "In this split test patients would choose the settings, because they also validate or train. "
@@ -101,14 +104,14 @@ def _held_out_patients(experiment: Experiment) -> str:
     return hashlib.sha256(repr((sorted(val), sorted(test))).encode()).hexdigest()[:16]
 
 
-def _run_trial(study: SharedStudy, trial: Trial, compose: Callable[[], Settings], sides: str, command: str) -> None:
+def _run_trial(study: SharedStudy, trial: Trial, compose: Callable[[], Settings], held_out: str, command: str) -> None:
     folder = study.trial_folder(trial.number)
     try:
-        experiment = Experiment(compose(), folder, lambda row: study.report(trial, row["epoch"], row["val_macro_f1"]))
-        if _held_out_patients(experiment) != sides:
-            raise ValueError("Its settings move patients between the sides. Take that data option out of the space.")
+        experiment = Experiment(compose(), folder, lambda row: study.report(trial, row["epoch"], validation_score(row)))
+        if _held_out_patients(experiment) != held_out:
+            raise ValueError("Its settings move patients between the sets. Take that data option out of the space.")
         with plain_storage_errors():
-            score = (experiment.run(command) or {})["macro_f1"]
+            score = (experiment.run(command) or {})["macro_auc" if experiment.windows.multilabel else "macro_f1"]
     except optuna.TrialPruned:
         log.info("Trial %d is pruned", trial.number)
         study.study.tell(trial, state=TrialState.PRUNED)

@@ -17,8 +17,8 @@ from plan import Job, all_jobs
 from ecgtf.evaluation.bootstrap import intervals
 from ecgtf.evaluation.tally import tally_by
 from ecgtf.files import read_csv, write_text
-from ecgtf.inference.locating import BUNDLED_MODEL
-from ecgtf.inference.model import open_model, save_model
+from ecgtf.inference.locating import BUNDLED_FOLDER
+from ecgtf.inference.members import open_member, save_member
 from ecgtf.training.experiment import Experiment
 from ecgtf.workflows.evaluate import evaluate
 from ecgtf.workflows.settings import compose_settings
@@ -44,7 +44,7 @@ def measure(job: Job, runs: Path) -> dict:
         patients, tallies = tally_by(predictions, "patient", metrics["classes"])
         figures["patient_tallies"] = dict(zip(patients, tallies.astype(int).tolist(), strict=True))
     if job.name == "bundled":
-        save_model(open_model(folder / "model.ckpt"), BUNDLED_MODEL)
+        save_member(open_member(folder / "model.ckpt"), BUNDLED_FOLDER / "rhythm3.safetensors")
     if job.name.startswith("bundled-left_out"):
         figures["per_database"] = metrics["per_database"]
         figures["af_against_normal"] = af_against_normal(predictions, metrics["classes"])

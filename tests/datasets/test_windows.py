@@ -5,7 +5,7 @@ import pytest
 
 from ecgtf.datasets.preparation import cache
 from ecgtf.datasets.task import Task
-from ecgtf.datasets.windows import prepare_windows
+from ecgtf.datasets import prepare_windows
 from ecgtf.records import simulator
 from ecgtf.records.annotations import Annotations
 from ecgtf.records.formats.wfdb_io import write_annotations, write_wfdb

@@ -19,7 +19,7 @@ def short_overrides(tiny_overrides):
 @pytest.fixture
 def without_reports(monkeypatch):
     """Drawing the report takes longer than a short run."""
-    monkeypatch.setattr("ecgtf.training.results.write_report", lambda *_: None)
+    monkeypatch.setattr("ecgtf.training.runs.results.write_report", lambda *_: None)
     monkeypatch.setattr("ecgtf.training.experiment.pick_examples", lambda *_: [])
 
 

@@ -16,6 +16,7 @@ from ecgtf.beats.checks import Indices, Signal
 from ecgtf.beats.compiled import compiled, in_place
 from ecgtf.beats.small_arrays import cut_beats, median_beat, quantile
 from ecgtf.filters.gaps import bridge
+from ecgtf.registry import Part
 
 #: The sets of features, and how many numbers each has.
 WINDOW_FEATURES = {"rr": 16, "shape": 12}
@@ -29,7 +30,7 @@ def window_features(x: np.ndarray, fs: float, names: Sequence[str], detector: st
 
 
 def describe_windows(
-    windows: np.ndarray, fs: float, names: Sequence[str], detector: str, threads: int = 1
+    windows: np.ndarray, fs: float, names: Sequence[str], detector: str | Part, threads: int = 1
 ) -> np.ndarray:
     """Describe the timing and the shape of the beats in each window.
 
@@ -37,7 +38,7 @@ def describe_windows(
         windows: (n, samples) of one lead. The features depend on neither its unit nor its sign.
         fs: The sampling rate in hertz.
         names: Which of the sets in `WINDOW_FEATURES` to join, in this order.
-        detector: The name of an R-peak detector, built in or registered.
+        detector: An R-peak detector, built in or registered: its name, or a `Part` with its options.
         threads: How many threads share the windows. With more than one, the detector is called from all of them.
 
     Returns:
@@ -59,6 +60,7 @@ def describe_windows(
     features = np.zeros((len(windows), sum(WINDOW_FEATURES[name] for name in names)), dtype=np.float32)
     if not features.size or not windows.size:
         return features
+    detector = Part(detector) if isinstance(detector, str) else detector
     size = min(BLOCK, math.ceil(len(windows) / threads))
     starts = range(0, len(windows), size)
 
@@ -74,11 +76,11 @@ def describe_windows(
     return features
 
 
-def _describe_block(windows: np.ndarray, fs: float, names: Sequence[str], detector: str, out: np.ndarray) -> None:
+def _describe_block(windows: np.ndarray, fs: float, names: Sequence[str], detector: Part, out: np.ndarray) -> None:
     windows = windows.astype(np.float64, order="C")
     filtered = _band_pass(windows, fs) if "shape" in names else windows
     for row, x in enumerate(windows):
-        peaks = detect_rpeaks(x, fs, detector)
+        peaks = detect_rpeaks(x, fs, detector.name, **detector.options)
         if len(peaks) >= MIN_BEATS:
             column = 0
             for name in names:

@@ -9,12 +9,12 @@ import pandas as pd
 from ecgtf.beats import detect_rpeaks
 from ecgtf.beats.scoring import match_beats
 from ecgtf.datasets.preparation.sources import Source
-from ecgtf.datasets.task import CLASS_MEMBERS, Task
-from ecgtf.records.databases.mendeley import fragment_class
-from ecgtf.records.formats.wfdb_io import read_annotations
+from ecgtf.datasets.task import CLASS_MEMBERS, LABEL_SEPARATOR, Task
+from ecgtf.registry import Part
 
 SUPRAVENTRICULAR_SYMBOLS = CLASS_MEMBERS["beats_aami"]["S"]
 SEVERAL_BEATS = 3
+SHORTEST_RECORDING_S = 1.0
 WINDOW_COLUMNS = ["start", "label", "first", "last"]
 
 
@@ -28,49 +28,52 @@ class Segments:
     counts: Counter[str] = field(default_factory=Counter)
 
 
-def segment(source: Source, x: np.ndarray, fs: float, task: Task, detector: str) -> Segments:
+def segment(source: Source, x: np.ndarray, fs: float, task: Task, detector: Part) -> Segments:
+    """Cut the recording whose first lead is `x`. With `data.unit=recording`, each labelled stretch is one row."""
     if task.unit == "beat":
         return _beats(source, x, fs, task, detector)
     rows = []
     for start_s, stop_s, label in _stretches(source, len(x), fs, task):
         first, last = int(np.ceil(start_s * task.fs - 1e-6)), int(np.ceil(min(stop_s, len(x) / fs) * task.fs - 1e-6))
-        rows += [(start, label, first, last) for start in range(first, last - task.length + 1, task.stride)]
-    table = pd.DataFrame(rows, columns=WINDOW_COLUMNS).astype({"start": int, "first": int, "last": int})
-    if task.labelling == "rhythm4" and source.database not in ("mendeley", "aftdb"):
+        if task.unit == "window":
+            rows += [(start, label, first, last) for start in range(first, last - task.length + 1, task.stride)]
+        elif last - first >= min(task.length, SHORTEST_RECORDING_S * task.fs):
+            rows.append((first, label, first, last))
+    table = pd.DataFrame(rows, columns=WINDOW_COLUMNS)
+    if task.labelling == "rhythm4" and source.recording.labels is None and rows:
         table = _with_supraventricular(table, source, fs, task)
     return Segments(table)
 
 
 def _class_of(task: Task, name: str) -> str | None:
-    if task.labelling == "mendeley17":
+    members = CLASS_MEMBERS.get("rhythm3" if task.labelling == "source" else task.labelling)
+    if members is None or (name in members and task.unit != "beat"):
         return name
-    members = CLASS_MEMBERS["rhythm3" if task.labelling == "source" else task.labelling]
     return next((label for label, names in members.items() if name in names), None)
 
 
 def _stretches(source: Source, n_samples: int, fs: float, task: Task) -> list[tuple[float, float, str]]:
     """Labelled stretches in seconds; neighbours of one class (VFL, then VF) stay separate rhythms."""
+    labels = source.recording.labels
     if task.labelling == "folder":
         return list(source.stretches)
-    if source.database == "mendeley":
-        label = _class_of(task, fragment_class(source.record))
-    elif task.labelling == "source":
-        if source.database not in task.source_labels:
-            raise ValueError(f"data.published.source_labels names no class for {source.database}. Add one.")
+    if task.labelling == "source" and source.database in task.source_labels:
         label = task.source_labels[source.database]
-    elif source.database == "aftdb":
-        label = _class_of(task, "AFIB")
-    elif source.database == "svdb" and task.labelling == "rhythm4":
-        label = "unlabelled"  # it has no rhythm notes, so only its beats can give a label
+    elif labels is not None:
+        label = LABEL_SEPARATOR.join(sorted({name for given in labels if (name := _class_of(task, str(given)))}))
+    elif task.labelling == "source":
+        raise ValueError(f"data.published.source_labels names no class for {source.database}. Add one.")
+    elif task.labelling == "rhythm4" and not source.reader.has_rhythm_notes:
+        label = "unlabelled"  # only its beats can give a label
     else:
-        spans = read_annotations(source.path).rhythms(n_samples)
+        spans = source.annotations().rhythms(n_samples)
         return [(s.start / fs, s.stop / fs, name) for s in spans if (name := _class_of(task, s.rhythm))]
     return [(0.0, n_samples / fs, label)] if label else []
 
 
 def _with_supraventricular(table: pd.DataFrame, source: Source, fs: float, task: Task) -> pd.DataFrame:
     """Normal or unlabelled windows that hold several supraventricular beats are `sv`."""
-    samples, symbols = read_annotations(source.path).beats()
+    samples, symbols = source.annotations().beats()
     ectopic = samples[np.isin(symbols, SUPRAVENTRICULAR_SYMBOLS)] * task.fs / fs
     counts = np.searchsorted(ectopic, table["start"] + task.length) - np.searchsorted(ectopic, table["start"])
     by_beats = table["label"].isin(["normal", "unlabelled"])
@@ -81,22 +84,22 @@ def _with_supraventricular(table: pd.DataFrame, source: Source, fs: float, task:
     return table[table["label"] != "unlabelled"]
 
 
-def _beats(source: Source, x: np.ndarray, fs: float, task: Task, detector: str) -> Segments:
+def _beats(source: Source, x: np.ndarray, fs: float, task: Task, detector: Part) -> Segments:
     counts: Counter[str] = Counter()
     if task.labelling == "folder":
-        if detector == "reference":
+        if detector.name == "reference":
             raise ValueError("A folder has no reference beats. Choose a detector, such as detector=default.")
-        peaks = detect_rpeaks(x, fs, detector)
+        peaks = detect_rpeaks(x, fs, detector.name, **detector.options)
         labels = np.full(len(peaks), None, dtype=object)
         for start_s, stop_s, label in source.stretches:
             labels[(peaks >= start_s * fs) & (peaks < stop_s * fs)] = label
     else:
-        annotations = read_annotations(source.path)
+        annotations = source.annotations()
         peaks, symbols = annotations.beats()
         classes = {symbol: _class_of(task, symbol) for symbol in set(symbols)}
         labels = np.array([classes[symbol] for symbol in symbols], dtype=object)
-        if detector != "reference":
-            detected = detect_rpeaks(x, fs, detector)
+        if detector.name != "reference":
+            detected = detect_rpeaks(x, fs, detector.name, **detector.options)
             for start, stop in annotations.flutter_spans(len(x)):  # flutter has no reference beats to match
                 detected = detected[(detected < start) | (detected >= stop)]
             found, matching = match_beats(peaks, detected, fs)

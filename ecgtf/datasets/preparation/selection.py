@@ -5,6 +5,8 @@ import zlib
 import numpy as np
 import pandas as pd
 
+from ecgtf.datasets.task import LABEL_SEPARATOR
+
 # Not the run's seed: every run of a task sees the same windows, so that runs can be paired.
 SELECTION_SEED = 0
 
@@ -13,9 +15,21 @@ def cap_per_patient(table: pd.DataFrame, limit: int) -> pd.DataFrame:
     """At most `limit` windows for each patient and class. A patient's choice does not depend on other patients."""
     kept = []
     for (patient, label), rows in table.groupby(["patient", "label"]).groups.items():
+        if len(rows) <= limit:
+            kept += rows.tolist()
+            continue
         rng = np.random.default_rng([SELECTION_SEED, zlib.crc32(f"{patient} {label}".encode())])
         kept += rng.permutation(rows)[:limit].tolist()
     return table.loc[sorted(kept)]
+
+
+def without_rare_classes(table: pd.DataFrame, min_patients: int) -> tuple[pd.DataFrame, list[str]]:
+    """The table without the labels that fewer patients have, and those labels. A row left with none is dropped."""
+    labels = table["label"].str.split(LABEL_SEPARATOR, regex=False)
+    patients = table.assign(label=labels).explode("label").groupby("label")["patient"].nunique()
+    rare = patients.index[patients < min_patients].tolist()
+    kept = labels.map(lambda names: LABEL_SEPARATOR.join(name for name in names if name not in rare))
+    return table.assign(label=kept)[kept != ""], rare
 
 
 def sample_per_class(table: pd.DataFrame, size: int) -> pd.DataFrame:

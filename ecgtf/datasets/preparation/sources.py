@@ -1,4 +1,4 @@
-"""Which recordings a task reads: those of public databases, of the simulator, or of a user's folder."""
+"""Which recordings a task reads: those of databases, of the simulator, or of a user's folder."""
 
 import logging
 from dataclasses import dataclass, field
@@ -8,16 +8,15 @@ from typing import Any
 import pandas as pd
 from filelock import FileLock
 
-from ecgtf.datasets.task import Task
+from ecgtf.datasets.task import LABELLINGS, Task
 from ecgtf.files import cache_dir, data_dir
 from ecgtf.records import Record, read_record, simulator
-from ecgtf.records.databases import catalogue
-from ecgtf.records.databases.download import ensure_database
-from ecgtf.records.databases.mendeley import read_fragment
-from ecgtf.records.formats.wfdb_io import read_wfdb
+from ecgtf.records.annotations import Annotations
+from ecgtf.records.databases import Database, Recording, find_database
+from ecgtf.records.formats.wfdb_io import read_annotations, read_wfdb
+from ecgtf.registry import DATABASES
 
 log = logging.getLogger(__name__)
-SYNTHETIC_VERSION, SYNTHETIC_DURATION_S, SYNTHETIC_FS = "1", 120, 250
 
 
 @dataclass(frozen=True)
@@ -25,70 +24,115 @@ class Source:
     """One recording. `stretches` are a label table's (start_s, end_s, label); `options` go to `read_record`."""
 
     database: str
-    record: str
-    patient: str
-    path: Path
+    reader: Database
+    recording: Recording
     stretches: tuple[tuple[float, float, str], ...] = ()
     options: dict[str, Any] = field(default_factory=dict)
 
+    @property
+    def record(self) -> str:
+        """The recording's name within its database."""
+        return self.recording.name
+
     def read(self) -> Record:
-        if self.database == "folder":
-            return read_record(self.path, **self.options)
-        return read_fragment(f"{self.path}.mat") if self.database == "mendeley" else read_wfdb(self.path)
+        """Its signal."""
+        if self.recording.problem:
+            raise ValueError(self.recording.problem)
+        return read_record(self.recording.path, **self.options) if self.options else self.reader.read(self.recording)
+
+    def annotations(self) -> Annotations:
+        """Its beats and rhythm notes."""
+        if (found := self.reader.annotations(self.recording)) is None:
+            raise ValueError(
+                f"{self.database}/{self.record} has no annotations, which this task takes its labels from. "
+                f"Leave {self.database} out of data.databases, or choose another data.labelling."
+            )
+        return found
 
     def files(self) -> list[Path]:
-        """Every file that reading may touch: the record's, and those beside it under the same name."""
-        stem = self.path.stem if self.database == "folder" else self.path.name
-        suffixes = (".hea", ".dat", ".atr", ".mat", ".info")
-        candidates = {self.path, *(self.path.with_name(stem + suffix) for suffix in suffixes)}
-        return sorted(path for path in candidates if path.is_file())
+        """Every file that reading may touch."""
+        return [path for path in map(Path, self.reader.files(self.recording)) if path.is_file()]
+
+
+@dataclass
+class Inventory:
+    """How much of one database a task used."""
+
+    version: str | None
+    records_used: int
+    records_absent: int = 0
+
+
+class _Simulated(Database):
+    """The simulator's patients, which are written to the cache when first asked for."""
+
+    version, duration_s, fs = "1", 120, 250
+
+    def __init__(self, patients: int) -> None:
+        self.patients = patients
+
+    def recordings(self, folder: Path, labelling: str) -> list[Recording]:
+        folder = cache_dir() / f"synthetic-{self.version}"
+        folder.mkdir(parents=True, exist_ok=True)
+        with FileLock(folder / ".lock"):
+            names = simulator.write_database(folder, self.patients, self.duration_s, self.fs)
+        return [Recording(name, folder / name, f"synthetic/{name}") for name in names]
+
+    def read(self, recording: Recording) -> Record:
+        return read_wfdb(recording.path)
+
+    def annotations(self, recording: Recording) -> Annotations:
+        return read_annotations(recording.path)
 
 
 def data_root(task: Task) -> Path:
+    """The folder that holds the task's databases."""
     return Path(task.root).expanduser() if task.root else data_dir()
 
 
-def list_sources(task: Task, needs_patients: bool) -> tuple[list[Source], dict[str, dict[str, Any]]]:
-    """The task's recordings, and for each database its version and how many records are used and absent."""
+def open_databases(task: Task) -> dict[str, Database]:
+    """The task's databases by name. Nothing is read or fetched, so a wrong name or labelling fails at once."""
+    databases = {
+        name: _Simulated(task.synthetic_patients)
+        if name == "synthetic"
+        else find_database(name, **task.database_options.get(name, {}))
+        for name in task.databases
+    }
+    for name, database in databases.items():
+        known = [*LABELLINGS, *database.labellings]
+        if task.labelling not in known and (name == "synthetic" or DATABASES.is_built_in(name)):
+            raise ValueError(f"{name} has no data.labelling={task.labelling}. Choose from {', '.join(known)}.")
+    return databases
+
+
+def list_sources(task: Task, needs_patients: bool) -> tuple[list[Source], dict[str, Inventory]]:
+    """The task's recordings, and how much of each database they are."""
     if task.labelling == "folder":
         sources = _folder_sources(task)
-        return sources, {"folder": {"version": None, "records_used": len(sources), "records_absent": 0}}
-    sources, inventory = [], {}
-    for name in task.databases:
-        folder, records, version, absent = _synthetic(task) if name == "synthetic" else _public(name, task)
+        return sources, {"folder": Inventory(None, len(sources))}
+    sources, inventory, excluded = [], {}, set(task.exclude_records)
+    for name, database in open_databases(task).items():
+        folder = Path(task.folder).expanduser() if task.folder and len(task.databases) == 1 else data_root(task) / name
+        if task.download:
+            database.fetch(folder)
+        present = list(database.recordings(folder, task.labelling))
+        if absent := max(0, (database.size or 0) - len(present)):
+            log.warning("%s: %d of %d records are absent from %s", name, absent, database.size, folder)
         used = [
-            record
-            for record in records
-            if f"{name}/{record}" not in task.exclude_records
-            and (catalogue.has_known_patient(name, record) or not needs_patients)
+            Source(name, database, recording)
+            for recording in present
+            if f"{name}/{recording.name}" not in excluded
+            and (recording.patient_is_known or not needs_patients)
+            and (recording.labels != () or recording.problem or name in task.source_labels)
         ]
-        sources += [Source(name, record, catalogue.patient_of(name, record), folder / record) for record in used]
-        inventory[name] = {"version": version, "records_used": len(used), "records_absent": absent}
+        sources += used
+        inventory[name] = Inventory(database.version, len(used), absent)
     if not sources:
         raise FileNotFoundError(
-            f"{data_root(task)} holds no record of data.databases={task.databases}. "
+            f"{task.folder or data_root(task)} holds no labelled record of data.databases={task.databases}. "
             "Set ECGTF_DATA to the folder that holds them, or run `ecgtf download`."
         )
     return sources, inventory
-
-
-def _public(name: str, task: Task) -> tuple[Path, list[str], str, int]:
-    database, root = catalogue.find_database(name), data_root(task)
-    if task.download:
-        ensure_database(name, root)
-    records = catalogue.present_records(name, root)
-    absent = database.size - len(records)
-    if absent:
-        log.warning("%s: %d of %d records are absent from %s", name, absent, database.size, root / name)
-    return root / name, records, database.version, absent
-
-
-def _synthetic(task: Task) -> tuple[Path, list[str], str, int]:
-    folder = cache_dir() / f"synthetic-{SYNTHETIC_VERSION}"
-    folder.mkdir(parents=True, exist_ok=True)
-    with FileLock(folder / ".lock"):
-        records = simulator.write_database(folder, task.synthetic_patients, SYNTHETIC_DURATION_S, SYNTHETIC_FS)
-    return folder, records, SYNTHETIC_VERSION, 0
 
 
 def _folder_sources(task: Task) -> list[Source]:
@@ -98,20 +142,21 @@ def _folder_sources(task: Task) -> list[Source]:
         raise ValueError("data=folder needs data.folder=PATH, the folder that holds the recordings.")
     folder = Path(task.folder).expanduser()
     table = read_label_table(Path(task.labels).expanduser() if task.labels else folder / "labels.csv", folder)
-    defaults = {"fs": task.file_fs, "unit": task.file_unit, "lead": task.lead}
-    table = table.reindex(columns=["path", "file", "label", "patient", "start_s", "end_s", *defaults])
-    table = table.fillna({"start_s": 0.0, "end_s": float("inf")})
-    sources = []
-    for path, rows in table.groupby(table["path"].map(str), sort=True):
-        name = rows["file"].iloc[0]
-        options = {key: _one_value(rows[key], name, default) for key, default in defaults.items()}
-        stretches = tuple(zip(rows["start_s"], rows["end_s"], rows["label"], strict=True))
-        sources.append(Source("folder", name, _one_value(rows["patient"], name), Path(path), stretches, options))
+    rows_of: dict[str, list[Any]] = {}
+    for row in table.fillna({"start_s": 0.0, "end_s": float("inf")}).to_dict("records"):
+        rows_of.setdefault(str(row["path"]), []).append(row)
+    sources, reader = [], Database()
+    for path, rows in sorted(rows_of.items()):
+        options = {"fs": _one_value(rows, "fs", task.file_fs), "unit": _one_value(rows, "unit", task.file_unit)}
+        options["lead"] = None if task.leads else _one_value(rows, "lead", task.lead)
+        recording = Recording(rows[0]["file"], Path(path), rows[0]["patient"], split=_one_value(rows, "split"))
+        stretches = tuple((row["start_s"], row["end_s"], row["label"]) for row in rows)
+        sources.append(Source("folder", reader, recording, stretches, options))
     return sources
 
 
-def _one_value(column: pd.Series, file: str, default: Any = None) -> Any:
-    values = column.dropna().unique().tolist()
+def _one_value(rows: list[dict[str, Any]], column: str, default: Any = None) -> Any:
+    values = list(dict.fromkeys(row[column] for row in rows if pd.notna(row.get(column))))
     if len(values) > 1:
-        raise ValueError(f"The label table gives {file} more than one {column.name}: {values}. Keep one.")
+        raise ValueError(f"The label table gives {rows[0]['file']} more than one {column}: {values}. Keep one.")
     return values[0] if values else default

@@ -4,31 +4,34 @@ import numpy as np
 import pandas as pd
 
 from ecgtf.datasets.windows import Windows
-from ecgtf.records.databases import mendeley
 
 BLOCK_WINDOWS = 10
 
 
 def timelines(windows: Windows) -> pd.DataFrame:
-    """Each window's `recording` and `start_s` in it. Mendeley fragments are traced to their place in mitdb."""
+    """Each window's `recording` and `start_s` in it. An excerpt is traced to the record that it was cut from."""
     table = windows.table
     places = pd.DataFrame({"recording": table["source"], "start_s": table["start_s"]})
-    originals = {source.record: index for index, source in enumerate(windows.sources) if source.database == "mitdb"}
-    fragments = table[table["database"] == "mendeley"]
-    for name, rows in fragments.groupby(fragments["record"].map(lambda record: record.rsplit("/", 1)[-1][:3])):
-        if name not in originals:
-            continue
-        leads = [_as_text(lead) for lead in windows.sources[originals[name]].read().signal]
-        for row, source in rows["source"].items():
-            fragment = _as_text(windows.sources[source].read().signal[0])
-            if (offset := max(lead.find(fragment) for lead in leads)) >= 0:
-                places.loc[row] = originals[name], places.at[row, "start_s"] + offset / mendeley.FS
+    positions = {(source.database, source.record): index for index, source in enumerate(windows.sources)}
+    excerpts: dict[int, list[int]] = {}
+    for index, source in enumerate(windows.sources):
+        if (origin := source.reader.origin(source.recording)) in positions:
+            excerpts.setdefault(positions[origin], []).append(index)
+    for original, members in excerpts.items():
+        record = windows.sources[original].read()
+        leads = [_as_text(lead) for lead in record.signal]
+        for index in members:
+            excerpt, rows = _as_text(windows.sources[index].read().signal[0]), table["source"] == index
+            if (offset := max(lead.find(excerpt) for lead in leads)) >= 0:
+                places.loc[rows, "recording"] = original
+                places.loc[rows, "start_s"] += offset / record.fs
     return places
 
 
 def _as_text(millivolts: np.ndarray) -> str:
-    """One character a sample, so that `str.find` can search for an exact excerpt."""
-    return np.round(np.nan_to_num(millivolts) * mendeley.GAIN + 4096).astype("<u4").tobytes().decode("utf-32-le")
+    """One character a sample, to the microvolt, so that `str.find` can search for an exact excerpt."""
+    microvolts = np.round(np.nan_to_num(millivolts) * 1000).clip(-25_000, 25_000)
+    return (microvolts + 25_000).astype("<u4").tobytes().decode("utf-32-le")
 
 
 def blocks(places: pd.DataFrame, window_s: float) -> np.ndarray:
@@ -40,13 +43,13 @@ def blocks(places: pd.DataFrame, window_s: float) -> np.ndarray:
     return places.groupby(["recording", block]).ngroup().to_numpy()
 
 
-def drop_straddlers(sides: np.ndarray, places: pd.DataFrame, window_s: float) -> np.ndarray:
-    """Clear the side of each window that overlaps one of a later side; test windows always stay."""
+def drop_straddlers(split: np.ndarray, places: pd.DataFrame, window_s: float) -> np.ndarray:
+    """Leave out each window that overlaps one of a later set; test windows always stay."""
     # Recordings are laid end to end, far enough apart not to touch.
     time = (places["recording"] * (places["start_s"].max() + 3 * window_s) + places["start_s"]).to_numpy()
-    sides, reach = sides.copy(), window_s - 1e-4
+    split, reach = split.copy(), window_s - 1e-4
     for kept, yielding in (("test", ["train", "val"]), ("val", ["train"])):
-        taken = np.sort(time[sides == kept])
+        taken = np.sort(time[split == kept])
         overlaps = np.searchsorted(taken, time + reach) > np.searchsorted(taken, time - reach)
-        sides[overlaps & np.isin(sides, yielding)] = ""
-    return sides
+        split[overlaps & np.isin(split, yielding)] = ""
+    return split

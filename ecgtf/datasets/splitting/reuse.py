@@ -11,11 +11,11 @@ _WINDOW_KEY = ["database", "record", "start_s"]
 def rows_for_fold(windows: Windows, past: pd.DataFrame, fold: int, classes: list[str], same: bool) -> pd.DataFrame:
     """Rows like split.csv's for the model of `fold`, given the run's own split `past`.
 
-    On the `same` windows these are the fold's test side. On others, they are the windows of every patient that the
+    On the `same` windows these are the fold's test set. On others, they are the windows of every patient that the
     fold neither trained nor validated on; patients that no fold has seen are shared out among the folds.
     """
     table, own = windows.table, past[past["fold"] == fold]
-    if unknown := sorted(set(table["label"]) - set(classes)):
+    if unknown := sorted(set(windows.classes_present) - set(classes)):
         raise ValueError(
             f"The data has the classes {', '.join(unknown)}, but the model knows only {', '.join(classes)}. "
             "Use the model's class names, or leave those recordings out."

@@ -13,8 +13,8 @@ from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
+from ecgtf.datasets.task import UNREADABLE
 from ecgtf.filters.resampling import resample
-from ecgtf.inference.readability import UNREADABLE
 from ecgtf.models.network import standardise
 from ecgtf.records import Record
 from ecgtf.reports.episodes import clock

@@ -3,6 +3,8 @@
 import torch
 from torch import Tensor, nn
 
+from ecgtf.models.backbones.weights import Shape
+
 
 def _block(inputs: int, outputs: int, kernel: tuple[int, int], stride: tuple[int, int], dilation: int = 1) -> nn.Module:
     padding = (kernel[0] // 2, kernel[1] // 2 * dilation)
@@ -11,10 +13,17 @@ def _block(inputs: int, outputs: int, kernel: tuple[int, int], stride: tuple[int
 
 
 class SmallCNN(nn.Module):
-    """Image convolutions read each beat; dilated ones along time then compare beats several seconds apart."""
+    """Image convolutions read each beat; dilated ones along time then compare beats several seconds apart.
 
-    def __init__(self, channels: int, height: int, n_classes: int, width: int = 96) -> None:
+    Args:
+        shape: (channels, height, width) of the images. It runs on any width.
+        n_classes: How many logits it gives.
+        width: Channels of the layers along time.
+    """
+
+    def __init__(self, shape: Shape, n_classes: int, width: int = 96) -> None:
         super().__init__()
+        channels, height, _ = shape
         self.beats = nn.Sequential(
             _block(channels, 16, (3, 5), (2, 1)),
             _block(16, 32, (3, 3), (2, 2)),
@@ -26,6 +35,7 @@ class SmallCNN(nn.Module):
         self.head = nn.Sequential(nn.Dropout(0.2), nn.Linear(2 * width, n_classes))
 
     def forward(self, images: Tensor) -> Tensor:
+        """(batch, channels, height, width) to (batch, n_classes)."""
         x = self.merge(self.beats(images).flatten(1, 2).unsqueeze(2))
         for block in self.rhythm:
             x = x + block(x)

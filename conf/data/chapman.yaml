@@ -1,0 +1,4 @@
+defaults: [challenge, _self_]
+name: chapman
+databases: [chapman]
+folder: null

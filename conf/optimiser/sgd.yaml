@@ -1,0 +1,2 @@
+name: sgd
+weight_decay: 1e-4

@@ -1,0 +1,116 @@
+"""Starting from a trained model's weights, and freezing some of them."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import torch
+from torch import nn
+
+from ecgtf.files import read_csv
+from ecgtf.inference.locating import model_files, model_path
+from ecgtf.inference.members import CLASSICAL_NAMES, read_spec
+from ecgtf.models import ModelSpec, TimeFrequencyNet, build_network
+from ecgtf.models.backbones.weights import for_channels
+
+
+def source_file(init_from: str) -> Path:
+    """The model file that `model.init_from` means. Of a cross-validation it is the first fold's."""
+    return model_files(model_path(init_from))[0]
+
+
+def source_spec(init_from: str) -> ModelSpec:
+    """The specification of the model to start from."""
+    spec, _ = read_spec(source_file(init_from))
+    if spec.model.name in CLASSICAL_NAMES:
+        raise ValueError(f"model.init_from={init_from} is a classical pipeline, which has no weights to start from.")
+    return spec
+
+
+def seen_patients(init_from: str) -> set[str]:
+    """The patients that the model to start from was trained or validated on, as far as its run folder says."""
+    file = source_file(init_from)
+    fold = re.fullmatch(r"fold(\d+)", file.parent.name)
+    path = (file.parent.parent if fold else file.parent) / "split.csv"
+    if not path.is_file():
+        return set()
+    split = read_csv(path)
+    return set(split["patient"][(split["split"] != "test") & (split["fold"] == (int(fold[1]) if fold else 0))])
+
+
+def head_tensors(network: TimeFrequencyNet) -> dict[str, int]:
+    """The tensors that give the classes, each with its class axis: those that grow when a class is added."""
+    assert network.spec is not None
+    with torch.random.fork_rng(devices=[]):
+        wider = build_network(replace(network.spec, classes=[*network.spec.classes, "one more"])).state_dict()
+    return {
+        key: next(axis for axis, size in enumerate(tensor.shape) if size != wider[key].shape[axis])
+        for key, tensor in network.state_dict().items()
+        if tensor.shape != wider[key].shape
+    }
+
+
+def initialise(network: TimeFrequencyNet, init_from: str) -> str:
+    """Copy a trained model's weights into `network`, and return a sentence on what was copied.
+
+    A class of the same name keeps its output; the others start afresh. A first layer is repeated for more leads.
+    """
+    assert network.spec is not None
+    source, stored = read_spec(source_file(init_from))
+    tensors, heads, outputs = network.state_dict(), head_tensors(network), network.spec.outputs
+    shared = [name for name in outputs if name in source.outputs]
+    here, there = (
+        torch.tensor([names.index(n) for n in shared], dtype=torch.long) for names in (outputs, source.outputs)
+    )
+    for key, tensor in tensors.items():
+        given = stored.get(key)
+        if given is None and key.startswith("feature_head.") and not source.model.features:
+            continue
+        if given is not None and key in heads and given.ndim == tensor.ndim:
+            kept = given.index_select(heads[key], there)
+            fits = kept.shape == tensor.index_select(heads[key], here).shape
+            given = tensor.index_copy(heads[key], here, kept) if fits else None
+        elif given is not None and given.ndim > 2 and network.spec.n_leads != source.n_leads:
+            given = given if given.shape == tensor.shape else for_channels(given, tensor.shape[1])
+        if given is None or given.shape != tensor.shape:
+            raise ValueError(
+                f"model.init_from={init_from} is a {source.model.name} whose weights do not fit this network at {key}. "
+                "Leave the model and image settings to it, with model.inherit=true."
+            )
+        tensors[key] = given
+    network.load_state_dict(tensors)
+    fresh = [name for name in outputs if name not in shared]
+    sentence = f"Started from the weights of {Path(init_from).name}"
+    return f"{sentence}, with new outputs for {', '.join(fresh)}." if fresh else f"{sentence}."
+
+
+def freeze(network: TimeFrequencyNet, parts: bool | Sequence[str]) -> None:
+    """Stop training some weights, and the running statistics beside them.
+
+    Args:
+        network: One built from a `ModelSpec`, if `parts` is True.
+        parts: True freezes all but the layers that give the classes. Names freeze those modules, counted from the
+            network (`backbone.layer1`) or from its backbone (`layer1`); `backbone` alone leaves its last layer free.
+    """
+    names = [name for name, _ in network.named_parameters()]
+    chosen = set(names) if parts is True else set()
+    for part in [] if isinstance(parts, bool) else parts:
+        if not (found := {n for n in names if f"{n}.".startswith((f"{part}.", f"backbone.{part}."))}):
+            children = ", ".join(name for name, _ in network.backbone.named_children())
+            raise ValueError(f"model.freeze names {part}, which the network lacks. Its backbone has {children}.")
+        chosen |= found
+    if parts is True or (parts and "backbone" in parts):
+        chosen -= set(head_tensors(network))
+    if chosen == set(names):
+        raise ValueError("model.freeze leaves nothing to train. Name fewer parts.")
+    for name, weight in network.named_parameters():
+        weight.requires_grad_(weight.requires_grad and name not in chosen)
+    for layer in network.modules():
+        weights = list(layer.parameters(recurse=False))
+        if getattr(layer, "track_running_stats", False) and weights and not any(w.requires_grad for w in weights):
+            layer.register_forward_pre_hook(_in_evaluation_mode)
+
+
+def _in_evaluation_mode(layer: nn.Module, inputs: object) -> None:
+    layer.eval()  # whatever a Trainer has set

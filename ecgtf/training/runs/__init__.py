@@ -1,0 +1,1 @@
+"""Run folders: naming and claiming one, writing its results, and opening it again."""

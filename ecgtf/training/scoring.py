@@ -1,0 +1,46 @@
+"""Running a model over a task's windows, and what the validation set then decides: thresholds and calibration."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import torch
+
+from ecgtf.datasets import Batch
+from ecgtf.datasets.batches import ScoringBatches
+from ecgtf.datasets.module import make_loader
+from ecgtf.evaluation.calibration import choose_thresholds, fit_calibration
+from ecgtf.inference.members import Member, NetworkModel, as_probabilities
+from ecgtf.inference.model import Model
+
+
+def _loaded(model: Member, batches: ScoringBatches, workers: int | None) -> Iterator[Batch]:
+    return iter(make_loader(batches, getattr(model, "device", torch.device("cpu")), workers))
+
+
+def score_batches(model: Member, batches: ScoringBatches, workers: int | None = None) -> np.ndarray:
+    """Probabilities (rows, outputs)."""
+    loaded = _loaded(model, batches, workers)
+    return np.concatenate([model.score(batch["signal"], batch["features"], batch.get("row")) for batch in loaded])
+
+
+def fit_decisions(model: NetworkModel, validation: ScoringBatches, calibrate: bool, workers: int | None) -> None:
+    """Put in the model's specification its calibration, if asked for, and with several labels its thresholds."""
+    spec, logits, targets = model.spec, [], []
+    for batch in _loaded(model, validation, workers):
+        logits.append(model.logits(batch["signal"], batch["features"], batch.get("row")))
+        targets.append(batch["target"])
+    raw, truth = torch.cat(logits), torch.cat(targets).numpy()
+    if calibrate:
+        temperature, biases = fit_calibration(raw.numpy(), truth)
+        spec.temperature, spec.biases = float(temperature), biases.tolist()
+    if spec.multilabel:
+        spec.thresholds = choose_thresholds(as_probabilities(raw, spec).numpy(), truth).tolist()
+
+
+def prediction_table(rows: pd.DataFrame, probabilities: np.ndarray, model: Member) -> pd.DataFrame:
+    """The rows of predictions.csv: those of split.csv, with `predicted` and a `p_<class>` for each output."""
+    # Rounded first, so that the metrics are exactly those of the file.
+    probabilities = probabilities.astype(float).round(6)
+    columns = {f"p_{name}": probabilities[:, index] for index, name in enumerate(model.spec.outputs)}
+    return rows.assign(predicted=Model([model]).decide(probabilities), **columns)

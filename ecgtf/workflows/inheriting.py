@@ -1,0 +1,82 @@
+"""Completing a configuration from what it names: the model of `model.init_from`, and a user's own parts."""
+
+import inspect
+import logging
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import yaml
+from hydra.core.config_store import ConfigStore
+
+from ecgtf.models.spec import flat
+from ecgtf.registry import BACKBONES, DECOMPOSITIONS, DENOISERS, DETECTORS, TRANSFORMS, load_entry_points
+from ecgtf.training.finetuning import source_spec
+
+log = logging.getLogger(__name__)
+_FAMILIES_OF_GROUP = {
+    "model": [BACKBONES],
+    "transform": [TRANSFORMS],
+    "denoise": [DENOISERS, DECOMPOSITIONS],
+    "detector": [DETECTORS],
+}
+_WAYS_TO_START = ("pretrained", "init_from", "freeze")
+
+
+def overridden_keys(overrides: Iterable[str]) -> set[str]:
+    """The keys and groups that a command line sets."""
+    return {word.partition("=")[0].lstrip("+~") for word in overrides}
+
+
+def offer_registered_parts(folders: Sequence[Path]) -> None:
+    """Let `transform=mine` choose a user's part that has no YAML file in any of the configuration folders."""
+    load_entry_points()
+    for group, families in _FAMILIES_OF_GROUP.items():
+        for name in (name for family in families for name in family if not family.is_built_in(name)):
+            if not any((folder / group / f"{name}.yaml").is_file() for folder in folders):
+                ConfigStore.instance().store(name, {"name": name}, group=group)
+
+
+def drop_replaced_options(config: dict[str, Any], given: set[str], conf_dir: Path) -> None:
+    """After `transform.name=mine`, remove the options of the experiment's transform that `mine` does not take."""
+    for group, families in _FAMILIES_OF_GROUP.items():
+        block = config.get(group)
+        name = str(block.get("name")) if isinstance(block, dict) else ""
+        members = [family[name] for family in families if not family.is_built_in(name) and name in list(family)]
+        if isinstance(block, dict) and members and group != "model":
+            built_in = {key for file in (conf_dir / group).glob("*.yaml") for key in yaml.safe_load(file.read_bytes())}
+            for key in (built_in & set(block)) - {"name", *inspect.signature(members[0]).parameters}:
+                if f"{group}.{key}" not in given:
+                    del block[key]
+
+
+def inherit_design(config: dict[str, Any], given: set[str]) -> None:
+    """Take the network, images and window from the model of `model.init_from`, except for the keys `given`."""
+    model, data = config.get("model"), config.get("data")
+    if not (
+        isinstance(model, dict) and isinstance(data, dict) and model.get("init_from") and model.get("inherit", True)
+    ):
+        return
+    spec = source_spec(str(model["init_from"]))
+    if (spec.unit == "beat") != (data.get("unit") == "beat"):
+        raise ValueError(
+            f"model.init_from={model['init_from']} labels {spec.unit}s, but this task labels {data.get('unit')}s. "
+            "Choose a matching experiment or data.unit."
+        )
+    starts = {key: model[key] for key in _WAYS_TO_START if key in model}
+    # The stored configuration is complete, so running it again must not undo the command line's overrides.
+    design = {"model": flat(spec.model) | starts | {"inherit": False}, "image": asdict(spec.image)}
+    design |= {"transform": flat(spec.transform), "denoise": flat(spec.denoise)}
+    window = {
+        "fs": spec.fs,
+        "window_s": spec.window_s,
+        "before_s": spec.before / spec.fs if spec.unit == "beat" else None,
+    }
+    design["data"] = data | window | ({"leads": spec.leads} if spec.leads and not data.get("lead") else {})
+    for group, block in design.items():
+        if group in given and group != "data":
+            config[group] = config[group] | ({"inherit": False} if group == "model" else {})
+        else:
+            config[group] = block | {key: value for key, value in config[group].items() if f"{group}.{key}" in given}
+    log.info("The network, images and window are those of %s, unless the command sets them.", model["init_from"])
