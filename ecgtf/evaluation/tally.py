@@ -169,7 +169,7 @@ def plain(value: float | Floats) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
-def ratio(top: Floats, bottom: Floats) -> Floats:
+def ratio(top: np.ndarray, bottom: np.ndarray) -> Floats:
     """`top / bottom`, and NaN where `bottom` is zero."""
     return top / np.where(bottom > 0, bottom, np.nan)
 
