@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ecgtf.beats import hrv, regularity
 from ecgtf.beats.checks import Indices, as_detections, as_lead, as_rate
-from ecgtf.beats.detectors import fractional, hilbert, hscw, pan_tompkins, pcwa, riesz, scattering
+from ecgtf.beats.detectors import faslt, fractional, hilbert, hscw, pan_tompkins, pcwa, riesz, scattering
 from ecgtf.beats.detectors.default import offline as default
 from ecgtf.beats.detectors.default.online import OnlineDetector
 from ecgtf.beats.heart_rate import HeartRate, spans_without_rate
@@ -31,6 +31,7 @@ DETECTORS.add_built_in(
         "hilbert": hilbert.detect,
         "scattering": scattering.detect,
         "pcwa": pcwa.detect,
+        "faslt": faslt.detect,
     }
 )
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from ecgtf.beats.detectors.pcwa import cluster
+from ecgtf.beats.detectors.pcwa import analyse, cluster
 from ecgtf.beats.detectors.pcwa_wavelets import multi_spot_gaussian
 
 
@@ -21,3 +21,13 @@ def test_clusters_need_enough_scales_and_emit_their_strongest():
     later = [(time + 400, scale, strength / 10) for time, scale, strength in event]
     assert cluster(np.array(later + lone + event), spots=1, fewest=2.4).tolist() == [101, 501]
     assert cluster(np.empty((0, 3)), spots=1, fewest=2.4).tolist() == []
+
+
+def test_each_beat_has_a_cluster_whose_strongest_member_is_its_centre():
+    lead = np.exp(-0.5 * ((np.arange(1800) % 360 - 180) / 4) ** 2)
+    found = analyse(lead)
+    assert found.centres.tolist() == [180, 540, 900, 1260, 1620]
+    for number, centre in enumerate(found.centres):
+        members = found.maxima[found.membership == number]
+        assert members[members[:, 2].argmax(), 0] == centre
+        assert len(set(members[:, 1])) == len(found.magnitude)
