@@ -1,5 +1,8 @@
 # @package _global_
 # Singhal, section 4.1. The thesis names no rate; 250 Hz holds its band.
+defaults:
+  - _self_
+  - optional /published/band@_global_: ${denoise} # what a denoiser needs to fill this image
 data: {fs: 250}
 protocol: {val_fraction: 0.15}
 image: {fmin: 10, fmax: 90, height: 224, width: 224, spacing: linear, colormap: jet}

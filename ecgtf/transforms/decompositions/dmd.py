@@ -63,6 +63,11 @@ class DMD(nn.Module):
         fs: The sampling rate in hertz.
         delays: How many successive samples of each lead make one snapshot.
         rank: How many modes to fit, at most leads * delays.
+
+    Example:
+        >>> tone = np.sin(2 * np.pi * 5 * np.arange(256) / 128)
+        >>> DMD(128, delays=16, rank=2)(tone).frequencies.round().tolist()
+        [5.0, 5.0]
     """
 
     def __init__(self, fs: float, delays: int = 64, rank: int = 16) -> None:
@@ -72,6 +77,7 @@ class DMD(nn.Module):
         self.rank = checks.whole("rank", rank)
 
     def forward(self, x: Tensor | np.ndarray) -> DynamicModes:
+        """Return the modes of leads (..., leads, T) in any unit."""
         checks.refuse_export("DMD", "ONNX has no eigendecomposition")
         x = checks.widened(torch.atleast_2d(checks.as_signal(x)))
         self._check(x)

@@ -18,6 +18,12 @@ class FDM(Decomposition):
     Args:
         fs: The sampling rate in hertz.
         edges: Ascending band edges in hertz. A band includes its lower edge.
+
+    Example:
+        >>> time = np.arange(500) / 250
+        >>> parts = FDM(250, edges=[1, 10, 40]).decompose(np.cos(2 * np.pi * 20 * (time + 0.002)))
+        >>> parts.std(-1).argmax().item(), tuple(parts.shape)
+        (1, (3, 500))
     """
 
     def __init__(self, fs: float, edges: checks.Numbers = (0.5, 2.5, 5, 10, 20, 40)) -> None:
