@@ -25,6 +25,10 @@ class AdaptiveKNN(ClassifierMixin, BaseEstimator):
         ks: The numbers of neighbours to choose from. Those that the training data cannot supply are lowered to what
             it can.
         similar: How many training points estimate the expected accuracy (the thesis's l).
+
+    Example:
+        >>> AdaptiveKNN(ks=[1, 3]).fit([[0], [1], [2], [8], [9], [10]], list("aaabbb")).predict([[7]]).tolist()
+        ['b']
     """
 
     def __init__(self, ks: Sequence[int] = (1, 3, 5, 7, 9, 11, 13, 15), similar: int = 100) -> None:
@@ -32,6 +36,7 @@ class AdaptiveKNN(ClassifierMixin, BaseEstimator):
         self.similar = similar
 
     def check_settings(self) -> None:
+        """Raise a ValueError unless `ks` and `similar` are whole and positive."""
         checks.whole("similar", self.similar)
         if np.ndim(self.ks) != 1 or not len(self.ks):
             raise ValueError(f"ks must be a list of neighbour counts such as [1, 3, 5], not {self.ks!r}")
@@ -65,11 +70,12 @@ class AdaptiveKNN(ClassifierMixin, BaseEstimator):
         return self._assess(X)[0].T
 
     def predict_proba(self, X: ArrayLike) -> np.ndarray:
-        """Each class's share of the best k's neighbours."""
+        """(queries, classes): each class's share of the best k's neighbours."""
         accuracy, shares = self._assess(X)
         return shares[accuracy.argmax(axis=0), np.arange(shares.shape[1])]
 
     def predict(self, X: ArrayLike) -> np.ndarray:
+        """The class (queries,) of each row of X (queries, features)."""
         chosen = self.predict_proba(X).argmax(axis=1)
         return self.classes_[chosen]
 

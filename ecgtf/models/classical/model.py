@@ -16,7 +16,9 @@ from ecgtf.models.classical.tuning import Tuner, import_optuna
 from ecgtf.models.classical.voting import Projection, fit_frames, vote
 from ecgtf.transforms import checks
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# Format 1 always grouped the dynamic modes, at these frequencies unless it was given others.
+FORMAT_1_MODE_EDGES = (4.0, 12.0)
 # Windows classified at a time, which bounds the memory of a long recording.
 BLOCK = 4096
 
@@ -27,6 +29,16 @@ class ClassicalModel:
     Attributes:
         needs_beats: Whether windows must be beats with their RR intervals.
         chosen: After fitting, the number of components and any tuned settings.
+
+    Example:
+        >>> from ecgtf.models.classical import build_classical
+        >>> from ecgtf.records.simulator import simulate
+        >>> windows = np.array([simulate(rhythm, 4, 128, seed)[0] for seed in range(4) for rhythm in ("normal", "vf")])
+        >>> model = build_classical("dmd_wst", fs=128, seed=0, classifier="knn_fine")
+        >>> features = model.extract(windows)
+        >>> model.fit(features[:6], np.tile([0, 1], 3))
+        >>> model.probabilities(features[6:]).argmax(axis=1).tolist()
+        [0, 1]
     """
 
     def __init__(
@@ -110,7 +122,7 @@ class ClassicalModel:
         """Restore `dumps` into a model built with the same options. A refused archive changes nothing."""
         try:
             state = persistence.loads(data)
-            if state["format_version"] != FORMAT_VERSION:
+            if state["format_version"] not in (1, FORMAT_VERSION):
                 raise ValueError(f"its format {state['format_version']} needs a newer ecgtf")
             projection, chosen = Projection(state["mean"], state["axes"]), dict(state["chosen"])
             classifier = persistence.make_safe(state["classifier"], self.template)
@@ -119,6 +131,8 @@ class ClassicalModel:
             raise ValueError(
                 f"The stored classifier was not opened: {error}. Use a model that ecgtf wrote, or train again."
             ) from error
+        if state["format_version"] == 1 and isinstance(self.features, DmdFeatures):
+            self.features.edges = self.features.edges or FORMAT_1_MODE_EDGES
         self._fitted, self.chosen = (projection, classifier), chosen
 
     def _require_fitted(self) -> tuple[Projection, BaseEstimator]:

@@ -33,6 +33,7 @@ LEAF = -1
 
 
 def dumps(state: dict[str, Any]) -> bytes:
+    """Store arrays, containers and classifiers as a compressed skops archive."""
     return skops.io.dumps(state, compression=zipfile.ZIP_DEFLATED, compresslevel=1)
 
 

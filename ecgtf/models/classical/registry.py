@@ -12,6 +12,8 @@ from ecgtf.transforms import checks
 
 @dataclass(frozen=True)
 class Recipe:
+    """A feature set, with the classifier and the number of principal components that it takes by default."""
+
     features: type[DmdFeatures] | type[RieszFeatures]
     classifier: str
     components: int

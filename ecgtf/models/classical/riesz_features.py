@@ -46,6 +46,7 @@ class RieszFeatures:
         self.stockwell = Stockwell(FS, np.arange(1, 23) * FS / LENGTH)
 
     def __call__(self, windows: np.ndarray, rr: np.ndarray | None) -> np.ndarray:
+        """Describe beats. `rr` holds the previous, next, local and mean interval in seconds."""
         if windows.shape[1] != LENGTH:
             raise ValueError(f"riesz_adknn needs beats of {LENGTH} samples, not {windows.shape[1]}. {_REMEDY}")
         if rr is None or np.shape(rr) != (len(windows), 4) or not np.isfinite(rr).all():

@@ -17,6 +17,7 @@ FEWEST_COMPONENTS = 4
 
 
 def import_optuna() -> ModuleType:
+    """Return Optuna, or raise an ImportError that names its extra."""
     try:
         import optuna
     except ImportError as error:

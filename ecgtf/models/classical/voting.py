@@ -23,6 +23,7 @@ class Projection:
 
     @classmethod
     def fit(cls, features: np.ndarray, components: int) -> "Projection":
+        """Learn at most `components` axes from features (..., features)."""
         rows = features.reshape(-1, features.shape[-1]).astype(np.float64)
         if not np.ptp(rows, axis=0).any():
             raise ValueError("Every training window has the same features. Check that the chosen lead is not flat.")
@@ -31,6 +32,7 @@ class Projection:
         return cls(scaler.mean_, (pca.components_ / scaler.scale_).T / np.sqrt(pca.explained_variance_.sum()))
 
     def leading(self, components: int) -> "Projection":
+        """The same map, cut to its first `components` axes."""
         return Projection(self.mean, self.axes[:, :components])
 
     def __call__(self, features: np.ndarray) -> np.ndarray:

@@ -4,8 +4,10 @@ import pywt
 from scipy.signal import resample_poly
 
 from ecgtf.models.classical import build_classical
+from ecgtf.models.classical.dmd_features import CARRIERS, FLOOR, RATES, DmdFeatures
 from ecgtf.models.classical.riesz_features import shannon_energy
 from ecgtf.records.simulator import simulate
+from ecgtf.transforms import Scattering
 
 TIME = (np.arange(200) - 99) / 360
 RR = np.array([[0.7, 0.9, 0.75, 0.8]])
@@ -64,9 +66,21 @@ def test_the_band_pass_removes_wander_and_mains():
 def test_modes_fall_into_their_frequency_groups():
     time = np.arange(1024) / 128
     tones = np.sin(2 * np.pi * np.array([[2], [8], [16]]) * time)
-    groups = build_classical("dmd_wst", 128, 0).features.mode_groups(tones.sum(axis=0)[None])[0].numpy()
+    grouped, summed = (build_classical("dmd_wst", 128, 0, mode_edges=edges).features for edges in ([4, 12], []))
+    groups = grouped.mode_groups(tones.sum(axis=0)[None])[0].numpy()
+    np.testing.assert_allclose(summed.mode_groups(tones.sum(axis=0)[None])[0], [groups.sum(axis=0)], atol=1e-4)
     for group, tone in zip(groups, tones, strict=True):
         assert np.corrcoef(group, tone[: len(group)])[0, 1] > 0.97
+
+
+def test_gaussian_frames_are_weighted_means_of_the_scattering():
+    x = simulate("af", 8, 128, 0)[0][None]
+    features = DmdFeatures(128, frames=8, frame_sigma_s=0.7)
+    moduli = Scattering(128, CARRIERS, rates=RATES)(features.mode_groups(x))[0, 0].numpy()
+    time = (np.arange(moduli.shape[1]) + 0.5) / 128
+    weights = np.exp(-0.5 * ((time[:, None] - (np.arange(8) + 0.5) * len(time) / 128 / 8) / 0.7) ** 2)
+    expected = np.log(moduli @ weights / weights.sum(axis=0) + FLOOR).T
+    np.testing.assert_allclose(features(x, None)[0], expected, atol=0.05)
 
 
 def test_window_features_ignore_gain_polarity_and_rate():

@@ -51,7 +51,7 @@ def test_every_model_learns_from_its_yaml(name):
     assert model.needs_beats == (rr is not None)
     features = np.concatenate([model.extract(*EXAMPLES[name](patient)) for patient in range(12)])
     assert features.dtype == np.float32
-    np.testing.assert_array_equal(build_classical(name, 360, 1).extract(windows, rr), features[:2])
+    np.testing.assert_array_equal(build_classical(fs=360, seed=1, **options).extract(windows, rr), features[:2])
     np.testing.assert_allclose(model.extract(windows[:1], rr if rr is None else rr[:1]), features[:1], atol=1e-3)
     assert np.isfinite(model.extract(np.full_like(windows, 0.1), rr)).all()
     empty = model.extract(windows[:0], rr if rr is None else rr[:0])
@@ -134,6 +134,7 @@ def test_only_tuning_needs_optuna(monkeypatch):
         ("dmd_wst", {"rank": 100}, "rank"),
         ("dmd_wst", {"frames": 0}, "frames"),
         ("dmd_wst", {"mode_edges": [80]}, "mode_edges"),
+        ("dmd_wst", {"frame_sigma_s": 0}, "frame_sigma_s"),
         ("dmd_wst", {"trials": 0}, "trials"),
         ("dmd_wst", {"components": 0.9}, "components"),
         ("riesz_adknn", {"fs": 128}, "360 Hz"),
@@ -175,7 +176,7 @@ def test_foreign_archives_are_refused_and_change_nothing(classifier):
         (data[: len(data) // 2], "not opened"),
         (skops.io.dumps(state | {"extra": FunctionTransformer()}), "FunctionTransformer"),
         (skops.io.dumps(state | {"extra": np.array([len], dtype=object)}), "builtins.len"),
-        (skops.io.dumps(state | {"format_version": 2}), "newer ecgtf"),
+        (skops.io.dumps(state | {"format_version": 3}), "newer ecgtf"),
         (skops.io.dumps(state | {"axes": state["axes"][:, :1]}), "features"),
         (fitted("lda" if classifier == "qda" else "qda").dumps(), "in place of"),
     ]:
