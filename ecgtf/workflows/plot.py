@@ -1,26 +1,47 @@
-"""`ecgtf plot`: an excerpt of a recording, its GSMD modes and its time-frequency images."""
+"""`ecgtf plot`: an excerpt of a recording with its images, modes or clusters, or the responses of filters."""
 
 import argparse
+import json
 import math
+import re
 from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
 
+from ecgtf.beats.detectors.pcwa_wavelets import WAVELETS
 from ecgtf.files import atomic_path
 from ecgtf.records import Record
+from ecgtf.reports.plots.analyses import dmd_figure, pcwa_figure, scattering_figure
+from ecgtf.reports.plots.responses import Filter, named_filter, response_figure
 from ecgtf.reports.plots.transforms import Excerpt, transform_figure
 from ecgtf.transforms import GSMD, TRANSFORMS, build_transform, frequency_grid
 from ecgtf.workflows.options import add_record_options, read_lead
 
 ROWS, FRAMES = 256, 900
 BASELINE_HZ = 0.5
+RESPONSE_FS = 360.0
 FORMATS = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
 # Scattering's rows are paths, which a frequency axis cannot show.
 DRAWABLE = [name for name in TRANSFORMS if name != "scattering"]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("record", help="a WFDB record or any supported file")
+    """Declare the command's options."""
+    parser.add_argument("record", nargs="?", help="a WFDB record or any supported file")
+    parser.add_argument(
+        "--show",
+        choices=("transforms", "dmd", "scattering", "pcwa"),
+        default="transforms",
+        help="GSMD modes and time-frequency images (the default), dynamic modes, a scattergram, or PCWA's clusters",
+    )
+    parser.add_argument(
+        "--response",
+        nargs="+",
+        metavar="FILTER",
+        help="draw filters' frequency responses instead of a record, at --fs (default: 360) and up to Nyquist. "
+        "A filter is a denoiser, a decomposition, riesz or charef, with any options: lowpass:cutoff=40,order=4",
+    )
     add_record_options(parser)
     parser.add_argument("--start", type=float, default=0, help="where the excerpt starts, in seconds (default: 0)")
     parser.add_argument("--duration", type=float, default=10, help="its length in seconds (default: 10)")
@@ -34,35 +55,77 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=["stft", "cwt", "aslt", "faslt"],
         help="the images to draw (default: stft cwt aslt faslt)",
     )
-    parser.add_argument("--modes", type=int, default=6, help="the most GSMD modes to draw; 0 for none (default: 6)")
+    parser.add_argument("--modes", type=int, default=6, help="the most modes to draw; 0 for none (default: 6)")
+    parser.add_argument("--wavelet", choices=WAVELETS, default="ricker", help="for --show pcwa (default: ricker)")
     parser.add_argument("--raw", action="store_true", help="transform the signal itself, not the sum of its modes")
     parser.add_argument("--title", help="the heading (default: the record and the lead)")
     parser.add_argument("--dpi", type=int, default=100, help="pixels an inch, from 30 to 600 (default: 100)")
-    parser.add_argument("-o", "--output", type=Path, help="a PNG, JPEG, PDF or SVG file (default: RECORD_plot.png)")
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        help="a PNG, JPEG, PDF or SVG file (default: RECORD_plot.png, RECORD_dmd.png and so on, or response.png)",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
-    output = args.output or Path(f"{Path(args.record).stem}_plot.png")
+    """Draw the picture and write it."""
+    if (args.record is None) == (args.response is None):
+        raise ValueError("Give either a record, or --response and the filters to draw.")
+    kind = "plot" if args.show == "transforms" else args.show
+    output = args.output or Path("response.png" if args.response else f"{Path(args.record).stem}_{kind}.png")
     if output.suffix.lower() not in FORMATS:
         raise ValueError(f"Cannot draw into {output}: end its name with one of {', '.join(FORMATS)}.")
     if args.modes < 0:
         raise ValueError(f"--modes must be 0 or more, not {args.modes}.")
     if not 30 <= args.dpi <= 600:
         raise ValueError(f"--dpi must be from 30 to 600, not {args.dpi}.")
+    figure = _responses(args) if args.response else _of_record(args)
+    with atomic_path(output) as temporary:
+        figure.savefig(temporary, dpi=args.dpi)
+    print(f"Wrote {output}")
+    return 0
+
+
+def _of_record(args: argparse.Namespace) -> Figure:
     excerpt = _excerpt(*read_lead(args.record, args), args)
     fs, signal = excerpt.fs, excerpt.signal - np.median(excerpt.signal)
-    freqs = frequency_grid(args.fmin, min(40, fs / 2) if args.fmax is None else args.fmax, ROWS, args.spacing)
+    fmax = min(40, fs / 2) if args.fmax is None else args.fmax
+    if args.show == "dmd":
+        return dmd_figure(excerpt, args.modes)
+    if args.show == "scattering":
+        return scattering_figure(excerpt, args.fmin, fmax)
+    if args.show == "pcwa":
+        return pcwa_figure(excerpt, args.wavelet)
+    freqs = frequency_grid(args.fmin, fmax, ROWS, args.spacing)
     parts = GSMD(fs, baseline_hz=BASELINE_HZ).decompose(signal).numpy()
     source = (signal if args.raw else parts[:-1].sum(0)).astype(np.float32)
     suffix, frames = "" if args.raw else " after GSMD", min(FRAMES, len(signal))
     images = {
         name.upper() + suffix: build_transform(name, fs, freqs, frames)(source).numpy() for name in args.transforms
     }
-    figure = transform_figure(excerpt, parts, args.modes, freqs, images)
-    with atomic_path(output) as temporary:
-        figure.savefig(temporary, dpi=args.dpi)
-    print(f"Wrote {output}")
-    return 0
+    return transform_figure(excerpt, parts, args.modes, freqs, images)
+
+
+def _responses(args: argparse.Namespace) -> Figure:
+    fs = RESPONSE_FS if args.fs is None else args.fs
+    filters = {text: _filter(text, fs) for text in args.response}
+    return response_figure(filters, fs, args.fmin, args.fmax, args.spacing, args.title)
+
+
+def _filter(text: str, fs: float) -> Filter:
+    name, _, settings = text.partition(":")
+    options = {}
+    # A comma inside a list, as in fdm:edges=[1,40], does not start another option.
+    for setting in re.split(r",(?![^\[]*\])", settings) if settings else []:
+        key, equals, value = setting.partition("=")
+        if not equals:
+            raise ValueError(f"Write a filter as NAME or NAME:OPTION=VALUE,OPTION=VALUE, not {text!r}.")
+        try:
+            options[key] = json.loads(value)
+        except ValueError:
+            options[key] = float(value) if value.replace(".", "", 1).isdecimal() else value
+    return named_filter(name, fs, **options)
 
 
 def _excerpt(record: Record, signal: np.ndarray, args: argparse.Namespace) -> Excerpt:

@@ -18,7 +18,7 @@ INK, FAINT = "#1f2937", "#9ca3af"
 
 @dataclass(frozen=True)
 class Excerpt:
-    """Samples that begin `start` seconds into a recording."""
+    """Samples (T,) in `unit`, at `fs` hertz, that begin `start` seconds into a recording. `title` heads the page."""
 
     signal: np.ndarray
     fs: float
@@ -28,10 +28,12 @@ class Excerpt:
 
     @property
     def times(self) -> np.ndarray:
+        """(T,) seconds since the recording began."""
         return self.start + np.arange(len(self.signal)) / self.fs
 
     @property
     def span(self) -> tuple[float, float]:
+        """The ends of the time axis in seconds, half a sample beyond the first and the last."""
         return self.start - 0.5 / self.fs, self.start + (len(self.signal) - 0.5) / self.fs
 
 
@@ -48,7 +50,7 @@ def transform_figure(
     figure = Figure(figsize=(7 * columns if columns > 1 else 12, sum(heights) + 0.5), layout="constrained")
     grid = figure.subplots(len(heights), columns, height_ratios=heights, squeeze=False)
     figure.suptitle(excerpt.title, parse_math=False)
-    _draw_signal(grid[0, 0], excerpt)
+    draw_signal(grid[0, 0], excerpt)
     if parts is not None and with_modes:
         _draw_modes(grid[0, 1], excerpt, parts, shown_modes)
     for axes, (title, power) in zip(grid[1:].flat, images.items(), strict=False):
@@ -64,7 +66,8 @@ def transform_figure(
     return figure
 
 
-def _draw_signal(axes: Axes, excerpt: Excerpt) -> None:
+def draw_signal(axes: Axes, excerpt: Excerpt) -> None:
+    """Draw the excerpt against time in seconds."""
     axes.plot(excerpt.times, excerpt.signal, color=INK, linewidth=0.8)
     axes.set_ylabel(f"Signal ({excerpt.unit})")
     axes.spines[["top", "right"]].set_visible(False)
