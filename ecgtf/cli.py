@@ -2,6 +2,7 @@
 
 import argparse
 import errno
+import io
 import os
 import sys
 from importlib import import_module
@@ -27,6 +28,7 @@ USER_ERRORS = (ValueError, OSError, MemoryError, ImportError)
 
 def main(argv: list[str] | None = None) -> int:
     """Run one command and return its exit code. ECGTF_DEBUG=1 keeps the traceback of an error."""
+    _escape_unprintable()
     arguments = sys.argv[1:] if argv is None else argv
     command = _overview().parse_args(arguments[:1]).command
     try:
@@ -42,6 +44,13 @@ def main(argv: list[str] | None = None) -> int:
             raise
         print(f"ecgtf {command}: error: {_describe(error)}", file=sys.stderr)
         return 1
+
+
+def _escape_unprintable() -> None:
+    """Redirected output on Windows is in a code page such as cp1252, where printing Ł would be an error."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
 
 
 def _overview() -> argparse.ArgumentParser:

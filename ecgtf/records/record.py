@@ -16,7 +16,8 @@ _SPELLINGS = {lead.casefold(): lead for lead in STANDARD_LEADS} | {
     for number, lead in enumerate(STANDARD_LEADS[:3], start=1)
     for spelling in (f"ml{lead.lower()}", f"ml{number}", f"d{lead.lower()}", f"d{number}")
 }
-_LEAD_WORD = r"ecg|ekg|экг|lead|ableitung|abl|d[eé]rivation|derivaci[oó]n|derivazione|derivação|afleiding|отведение"
+_LEAD_WORD = r"ecg|ekg|экг|lead|ableitung|abl\b|d[eé]rivation|derivaci[oó]n|derivazione|derivação|afleiding|отведение"
+_LEAD_WORD += r"|a[fv]ledning|odprowadzenie|kytkentä|svod|derivasyon"
 _FILLER = re.compile(rf"{_LEAD_WORD}|mdc|einthoven|goldberger|wilson|导联|誘導|[muμ]v\b")
 
 

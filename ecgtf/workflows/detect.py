@@ -81,7 +81,7 @@ def _run_file(path: Path, args: argparse.Namespace) -> None:
     title = f"{record.name}, {record.leads[record.lead_index()]}: {len(result.summary.table):,} beats"
     figure = beat_figure(x, record.fs, result.summary, title, record.unit, args.start, args.duration, result.errors)
 
-    _write_beats(result.summary.table, out)
+    _write_beats(result.summary.table, record.fs, out)
     with atomic_path(plot) as temporary:
         figure.savefig(temporary, dpi=120)
     print(f"{title} in {record.duration:g} s, by {args.method}.")
@@ -115,10 +115,9 @@ def _run_database(paths: dict[str, Path], args: argparse.Namespace) -> None:
         raise ValueError(f"For a database, --out names a folder, not the file {args.out}.")
     rows, scores = [], []
     for name, path in paths.items():
-        record = read_record(path, fs=args.fs, unit=args.unit)
-        lead = args.lead or 0  # published scores are of the first channel
-        result = _analyse(path, record, record.lead(lead), args)
-        row = {"record": name, "lead": record.leads[record.lead_index(lead)], **result.summary.figures}
+        record = read_record(path, fs=args.fs, unit=args.unit, lead=args.lead)
+        result = _analyse(path, record, record.lead(0), args)  # published scores are of the first channel
+        row = {"record": name, "lead": record.leads[0], **result.summary.figures}
         if result.score is not None:
             scores.append(result.score)
             row |= score_figures(result.score)
@@ -126,7 +125,7 @@ def _run_database(paths: dict[str, Path], args: argparse.Namespace) -> None:
         if args.out:
             out = args.out / (f"{name}_beats.csv" if args.format == "csv" else f"{name}.qrs")
             _protect_inputs(out, path, args)
-            _write_beats(result.summary.table, out)
+            _write_beats(result.summary.table, record.fs, out)
     table = pd.DataFrame(rows).convert_dtypes()
     shown = table.filter(["record", "lead", *_COLUMNS]).rename(columns=_COLUMNS)
     if scores:
@@ -144,7 +143,7 @@ def _analyse(path: Path, record: Record, x: Signal, args: argparse.Namespace) ->
     summary = summarise(x, record.fs, peaks, args.max_change)
     if not (args.reference or _reference_file(path, args).is_file()):
         return _Result(summary)
-    annotations = read_annotations(path, args.reference or "atr")
+    annotations = read_annotations(path, args.reference or "atr", fs=record.fs)
     reference = annotations.beats()[0]
     if not len(reference):  # vfdb's files hold rhythms only
         if args.reference:
@@ -165,13 +164,13 @@ def _protect_inputs(out: Path, path: Path, args: argparse.Namespace) -> None:
         raise ValueError(f"{out} belongs to the recording, and would be lost. Give another name with --out.")
 
 
-def _write_beats(table: pd.DataFrame, out: Path) -> None:
+def _write_beats(table: pd.DataFrame, fs: float, out: Path) -> None:
     if out.suffix == ".csv":
         write_csv(table.round(6), out)
     else:
         peaks = table["sample"].to_numpy()
         stem = Path(f"{out.with_suffix('')}.hea")
-        write_annotations(Annotations(peaks, np.full(len(peaks), "N"), np.full(len(peaks), "")), stem, "qrs")
+        write_annotations(Annotations(peaks, np.full(len(peaks), "N"), np.full(len(peaks), "")), stem, "qrs", fs=fs)
 
 
 def _describe(figures: dict[str, Any]) -> str:

@@ -204,13 +204,27 @@ def test_pickles_are_never_loaded(tmp_path):
     assert not (tmp_path / "ran").exists()
 
 
-def test_other_things_get_a_remedy(tmp_path):
-    with zipfile.ZipFile(tmp_path / "a.xlsx", "w") as workbook:
-        workbook.writestr("xl/workbook.xml", "")
+def test_other_things_get_their_true_cause(tmp_path):
+    for name, member in {"a.xlsx": "xl/workbook.xml", "a.ods": "content.xml", "a.zip": "ecg.csv"}.items():
+        with zipfile.ZipFile(tmp_path / name, "w") as archive:
+            archive.writestr(member, "")
     (tmp_path / "a.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\x02IM" + bytes(400))
     (tmp_path / "a.pdf").write_bytes(b"%PDF-1.7")
+    (tmp_path / "a.scp").write_bytes(bytes(16) + b"SCPECG" + bytes(400))
+    (tmp_path / "a.xml").write_text("<ecg>\n" + "<note>none</note>\n" * 30_000 + "<x>\n1\n2\n</x></ecg>")
     np.save(tmp_path / "beats.npy", np.ones((500, 187)))
-    remedies = {"a.xlsx": "CSV", "a.mat": "-v7", "a.pdf": "PDF", "beats.npy": "beat", "none": "not exist", "": "folder"}
-    for name, message in remedies.items():
+    causes = {"a.xlsx": "damaged", "a.ods": "OpenDocument", "a.zip": "zip archive", "a.mat": "damaged", "a.pdf": "PDF"}
+    causes |= {"a.scp": "SCP-ECG", "a.xml": "XML, but not", "beats.npy": "beat", "none": "not exist", "": "folder"}
+    for name, message in causes.items():
         with pytest.raises((ValueError, OSError), match=message):
             read_record(tmp_path / name)
+
+
+@pytest.mark.parametrize("label", ["EEG EKG1-REF", "POL EKG", "ECGL", "EMG ECG2-Cz", "EKG1-EKG2", "ЭКГ"])
+def test_the_ecg_of_a_sleep_study(tmp_path, label):
+    signals = [edfio.EdfSignal(-MV, FS, label=name, physical_dimension="mV") for name in ("C3-A2", "EEG T3-REF", "DC1")]
+    edfio.Edf([*signals, edfio.EdfSignal(MV, FS, label="?" * 16, physical_dimension="mV")]).write(tmp_path / "a.edf")
+    (tmp_path / "a.edf").write_bytes((tmp_path / "a.edf").read_bytes().replace(b"?" * 16, label.encode().ljust(16)))
+    record = read_record(tmp_path / "a.edf")
+    assert record.leads == [label]
+    np.testing.assert_allclose(record.signal, [MV], atol=1e-3)

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from ecgtf.records import read_record
-from ecgtf.records.formats import text as text_reader
+from ecgtf.records.formats.text import reader as text_reader
 from ecgtf.records.simulator import simulate
 
 FS = 250

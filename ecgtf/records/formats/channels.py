@@ -3,23 +3,26 @@
 import logging
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ecgtf.records.formats.likeness import ALIKE, UNLIKE, ecg_likeness
 from ecgtf.records.formats.vocabulary import (
     COUNT_UNITS,
     fold,
+    may_name_pin,
     millivolts_per,
     names_ecg,
     names_other_signal,
     public_name,
     words,
 )
-from ecgtf.records.record import Record, default_lead
+from ecgtf.records.record import Record, default_lead, find_lead, standard_lead_name
 
 RATE_TOLERANCE = 0.01
-MIN_RATE = 20.0
+MIN_RATE, MAX_RATE = 20.0, 1e6
+FULL_SET = 8  # leads
 ECG_SPAN_MV = (0.1, 10.0)
 
 log = logging.getLogger("ecgtf.records")
@@ -58,7 +61,12 @@ class Channel:
 
 def choose_channels(channels: Sequence[Channel], request: Request) -> list[Channel]:
     """The lead asked for; else the channels named as ECG; else those that are not named as something else."""
+    if not channels:
+        raise ValueError("it holds no samples. Record or export it again.")
+    channels = _name_limb_leads(channels, request)
     named = [channel for channel in channels if names_ecg(channel.heading)]
+    if not any(standard_lead_name(x.heading) in ("I", "II", "III", "aVF") and not x.is_idle for x in named):
+        named = [channel for channel in named if not (channel.is_idle and may_name_pin(channel.heading))]
     unnamed = [channel for channel in channels if not names_other_signal(channel.heading)]
     leads = named or [channel for channel in unnamed if not channel.is_idle] or unnamed
     leads = [channel for channel in leads if channel.millivolts] or leads
@@ -69,9 +77,21 @@ def choose_channels(channels: Sequence[Channel], request: Request) -> list[Chann
     first = leads[default_lead([channel.name for channel in leads])]
     if others := [channel for channel in leads if channel.fs != first.fs]:
         request.warn(f"left out {_names(others)}, at another rate than {first.name}. Choose one with --lead.")
-    if not named and len(leads) > 1:
-        request.warn(f"none of {_names(leads)} is named as the ECG; the default is {first.name}. Choose with --lead.")
     return [channel for channel in leads if channel not in others]
+
+
+def _name_limb_leads(channels: Sequence[Channel], request: Request) -> list[Channel]:
+    """Three channels of unknown names before aVR, aVL and aVF are I, II and III: `1, 2, 3` or `L1, L2, L3`."""
+    channels, names = list(channels), [standard_lead_name(channel.name) for channel in channels]
+    at = names.index("aVR") if "aVR" in names else 0
+    before = channels[at - 3 : at] if at >= 3 and names[at + 1 : at + 3] == ["aVL", "aVF"] else []
+    if before and not {"I", "II", "III"} & set(names) and not any(names_other_signal(x.heading) for x in before):
+        request.warn("the three channels before aVR are taken as leads I, II and III.")
+        channels[at - 3 : at] = [
+            replace(channel, name=name, heading=f"{name} {channel.heading}")
+            for channel, name in zip(before, ("I", "II", "III"), strict=True)
+        ]
+    return channels
 
 
 def _find(channels: Sequence[Channel], leads: list[Channel], lead: str | int) -> Channel:
@@ -81,6 +101,8 @@ def _find(channels: Sequence[Channel], leads: list[Channel], lead: str | int) ->
     for group in (leads, channels):
         if exact := [channel for channel in group if wanted in (fold(channel.name), fold(channel.heading))]:
             return exact[0]
+    if (row := find_lead([channel.name for channel in leads], str(lead))) is not None:
+        return leads[row]
     parts = {fold(word) for word in words(wanted)}
     partial = [channel for channel in channels if parts and parts <= {fold(word) for word in words(channel.heading)}]
     if len(partial) == 1 and not wanted.isdecimal():
@@ -110,6 +132,8 @@ def settle_rate(stated: float | None, request: Request) -> float:
         raise ValueError("it does not state its sampling rate. Give it in hertz with --fs (in Python, fs=).")
     if request.fs and not agrees(rate, request.fs):
         raise ValueError(f"its rate is {rate:g} Hz, but --fs is {request.fs:g}. Leave out --fs, or correct the file.")
+    if not rate <= MAX_RATE:
+        raise ValueError(f"its rate of {rate:.3g} Hz is too high for an ECG. Correct the rate that it states.")
     if rate < MIN_RATE:
         raise ValueError(f"its rate of {rate:.3g} Hz is too low for an ECG. Export the waveform, and give --fs in Hz.")
     return float(rate)
@@ -121,6 +145,8 @@ def build_record(signal: np.ndarray, fs: float, channels: Sequence[Channel], nam
         row[np.isinf(row)] = np.nan
     if not signal.size or all(np.isnan(row).all() for row in signal):
         raise ValueError("it holds no samples. Record or export it again, or choose another --lead.")
+    if len(channels) > 1 and not any(names_ecg(channel.heading) for channel in channels):
+        channels = _put_ecg_first(signal, fs, list(channels), request)
     scales = [channel.millivolts for channel in channels]
     if request.unit is not None:
         given = millivolts_per(request.unit)
@@ -138,6 +164,21 @@ def build_record(signal: np.ndarray, fs: float, channels: Sequence[Channel], nam
     if scales[0] is not None:
         _check_amplitude(signal[0], request)
     return Record(signal, fs, [channel.name for channel in channels], "counts" if None in scales else "mV", name)
+
+
+def _put_ecg_first(signal: np.ndarray, fs: float, channels: list[Channel], request: Request) -> list[Channel]:
+    """The first row is the default lead. If it is unlike an ECG, it changes places with a row that is like one."""
+    scores = [ecg_likeness(row, fs) for row in signal]
+    best, problem = int(np.argmax(scores)), f"none of {_names(channels)} is named as the ECG"
+    # The order of a full set of leads says which is which, so only a first row that is plainly no ECG gives way.
+    bar = UNLIKE if len(channels) >= FULL_SET else min(2 * ALIKE, scores[best] / 4)
+    if scores[0] < bar and scores[best] > ALIKE:
+        signal[[0, best]] = signal[[best, 0]]
+        channels[0], channels[best] = channels[best], channels[0]
+        request.warn(f"{problem}; {channels[0].name} looks like one, so it comes first. Choose with --lead.")
+    else:
+        request.warn(f"{problem}; the default is {channels[0].name}. Choose with --lead.")
+    return channels
 
 
 def _spread(values: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ UNSTATED_UNITS = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e
 PLAUSIBLE_RATES = (30.0, 10_000.0)  # narrower than a factor of 1000, so that at most one unit fits
 MAX_MISSING_RATIO = 20
 WARNED_DRIFT_S = 0.25
+MIN_PACKETS, MAX_PACKET = 4, 1024  # packets in a file, and samples in one
 _BLOCK = 1 << 20
 
 
@@ -80,6 +81,7 @@ def _file_rate(pace: Pace, clock: Clock, stated: float | None, request: Request)
 
 def _measure(steps: np.ndarray) -> Pace:
     # Stamps are rounded, or shared by a packet of samples, so no single step gives the rate: only their sum does.
+    steps = _join_bunches(steps)
     rising = steps > 0
     if np.sum(rising) < 3:
         raise ValueError("its time column hardly advances")
@@ -95,6 +97,7 @@ def _measure(steps: np.ndarray) -> Pace:
             f"its time goes back after sample {int(steps.argmin()) + 1:,}, as if two recordings were joined"
         )
     rows = _gap_rows(steps, usual, most, in_packets)
+    rows = np.setdiff1d(rows, _skipped_ticks(steps, rows, usual))
     inner = rows[(rows >= first) & (rows < last)]
     # A packet's step spans the packet, so a gap takes the place of one usual step and not of one sample.
     span = float(steps[first:last].sum(dtype=float) - steps[inner].sum(dtype=float)) + in_packets * len(inner) * usual
@@ -109,6 +112,39 @@ def _measure(steps: np.ndarray) -> Pace:
     return Pace(step, precision, gaps, _drift(steps, step, rows, lost) - most)
 
 
+def _join_bunches(steps: np.ndarray) -> np.ndarray:
+    """A computer stamps a packet's samples as it unpacks them, moments apart. Make each packet share one stamp."""
+    if len(steps) < 5 * MIN_PACKETS:
+        return steps
+    mean = np.median([part.mean(dtype=float) for part in np.array_split(steps, 5)])  # a long pause spoils one part
+    is_long = steps > mean
+    packets = int(np.sum(is_long))
+    if mean <= 0 or not max(MIN_PACKETS, len(steps) / MAX_PACKET) <= packets <= 0.55 * len(steps):
+        return steps
+    inside, ends = np.mean(steps, where=~is_long, dtype=float) / mean, np.flatnonzero(is_long)
+    size = np.median(np.diff(ends))
+    is_regular = size >= 4 and np.mean(np.abs(np.diff(ends) - size) <= 0.2 * size) > 0.8
+    if not 0 < inside < (0.6 if is_regular else 0.1):
+        return steps
+    joined = np.zeros_like(steps)
+    joined[ends] = np.add.reduceat(steps[: ends[-1] + 1], np.r_[0, ends[:-1] + 1], dtype=float)
+    return joined
+
+
+def _skipped_ticks(steps: np.ndarray, rows: np.ndarray, usual: float) -> np.ndarray:
+    """Those of the long steps `rows` that are no gaps, because they come like clockwork and are one tick too long.
+
+    Samples 1.024 ms apart, stamped in whole milliseconds, skip a count every 42 or so, as Arduino's millis() does.
+    """
+    rows = rows[steps[rows] < 2.1 * usual]
+    if len(rows) < MIN_PACKETS or abs(np.log10(usual) - round(np.log10(usual))) > 0.01:  # not the stamps' last digit
+        return rows[:0]
+    spacings = np.diff(rows)
+    spacing = np.median(spacings)
+    is_regular = np.mean(np.abs(spacings - spacing) <= max(1, 0.1 * spacing)) > 0.8
+    return rows if is_regular and (len(rows) + 1) * spacing > 0.8 * len(steps) else rows[:0]
+
+
 def _gap_rows(steps: np.ndarray, usual: float, most: float, in_packets: bool) -> np.ndarray:
     """A late stamp is made up for, by early ones after it or by a larger packet. A gap is not."""
     is_long = steps > 1.6 * most
@@ -120,7 +156,13 @@ def _gap_rows(steps: np.ndarray, usual: float, most: float, in_packets: bool) ->
         return rows
     stamps = np.flatnonzero(steps > 0)
     sizes, at = np.diff(stamps, prepend=-1, append=len(steps)), np.searchsorted(stamps, rows)
-    return rows[steps[rows] - np.maximum(sizes[at], sizes[at + 1]) * mean > 0.6 * usual]
+    is_unexplained = steps[rows] - np.maximum(sizes[at], sizes[at + 1]) * mean > 0.6 * usual
+    rows, at = rows[is_unexplained], at[is_unexplained]
+    # A late packet delays its own stamp. A lost one delays all that follow, even the promptest.
+    delays = np.cumsum(steps[stamps], dtype=float) - stamps * mean
+    near = np.arange(MIN_PACKETS)
+    before, after = (delays[np.clip(at[:, None] + side, 0, len(stamps) - 1)].min(axis=1) for side in (-1 - near, near))
+    return rows[(after - before > 0.6 * usual) | (at == 0)]
 
 
 def _drift(steps: np.ndarray, step: float, gap_rows: np.ndarray, lost: np.ndarray) -> float:

@@ -54,12 +54,14 @@ def split_columns(columns: Sequence[Column]) -> tuple[Clock | None, list[Channel
             name = column_name(column.heading, column.index)
             channels.append(Channel(column.index, name, column.heading, column.millivolts, is_idle=is_idle))
         elif steps.any() and (is_timed or counts or not names_other_signal(column.heading)):
-            is_epoch_ms = 1e12 < values[0] < 4e12
-            seconds = 1.0 if column.is_text_clock else time_unit(column.heading) or (1e-3 if is_epoch_ms else None)
+            # A time since 1970 shows its unit by its size.
+            epoch = next((unit for unit in (1.0, 1e-3) if 1e9 < values[0] * unit < 4e9), None)
+            is_own_count = epoch != 1e-3 and (counts or np.median(steps) * (epoch or 0) > 0.1)
+            seconds = 1.0 if column.is_text_clock else time_unit(column.heading) or (None if is_own_count else epoch)
             clock = Clock(column.index, seconds, column.is_text_clock, bool(counts) and seconds is None, is_sparse)
             unevenness = round(float(np.mean(np.abs(steps - np.median(steps))) / np.mean(np.abs(steps))), 1)
             # Whole numbers that mostly repeat count packets or beats.
-            if is_timed or np.median(steps) > 0:
+            if is_timed or np.median(steps) > 0 or seconds:
                 clocks.append(((clock.is_counter, not is_timed, unevenness, seconds is None, clock.is_text), clock))
     if not channels:
         raise ValueError("it has no column of samples, only times or text. Export the ECG waveform.")

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import zipfile
 import zlib
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -16,20 +17,31 @@ FLOAT64_SAMPLES = 20_000_000
 GZIP_MAGIC = b"\x1f\x8b"
 
 
+class Refusal(ValueError):
+    """An error in this package's own words, which is passed on where a library's error would be replaced."""
+
+
 def check_size(size: int, packed: int | None = None) -> None:
     """Refuse `size` bytes, which came out of `packed` bytes if the file is compressed."""
     if size > MAX_BYTES:
         verb = "is" if packed is None else "unpacks to"
-        raise ValueError(f"it {verb} more than the limit of {MAX_BYTES / 1e9:g} GB. Split it into shorter recordings.")
+        raise Refusal(f"it {verb} more than the limit of {MAX_BYTES / 1e9:g} GB. Split it into shorter recordings.")
     if packed is not None and size > max(RATIO_FREE_BYTES, MAX_RATIO * packed):
-        raise ValueError(
+        raise Refusal(
             f"it unpacks to more than the limit of {MAX_RATIO} times its size. If you trust it, save it uncompressed."
         )
 
 
 def check_samples(count: int) -> None:
     if count > MAX_SAMPLES:
-        raise ValueError(f"it holds more than the limit of {MAX_SAMPLES:,} samples. Give --lead, or split it.")
+        raise Refusal(f"it holds more than the limit of {MAX_SAMPLES:,} samples. Give --lead, or split it.")
+
+
+def check_archive(archive: zipfile.ZipFile, packed: int) -> None:
+    """Refuse a zip file of `packed` bytes that unpacks out of proportion. No member can exceed its stated size."""
+    if any(x.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for x in archive.infolist()):
+        raise Refusal("it is a zip archive packed with another method than deflate. Unpack it.")
+    check_size(sum(member.file_size for member in archive.infolist()), packed)
 
 
 def sample_type(count: int) -> type[np.floating]:

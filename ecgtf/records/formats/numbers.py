@@ -10,8 +10,17 @@ MISSING = (
     *("!", "?", "-", "--", ".", "#N/A", "#NV", "#VALUE!", "#DIV/0!", "#NUM!", "#REF!"),
 )
 _MISSING = {token.casefold() for token in MISSING}
+_SIGNS = dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d", "-") | {"\u066b": "."}
+_SIGNS |= dict.fromkeys("\u200e\u200f\u061c", "")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+(?:[^\d\{mark}]\d+)?") for mark in ".,"}
 _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
+
+
+def plain_signs(text: str) -> str:
+    """Text with ASCII for typographic minus signs, and without the direction marks of right-to-left languages."""
+    for sign, plain in () if text.isascii() else _SIGNS.items():
+        text = text.replace(sign, plain)
+    return text
 
 
 def clean(cell: str) -> str:
@@ -25,7 +34,7 @@ def parse_number(cell: str, decimal: str = ".") -> float | None:
         return float(text)
     if text.casefold() in _MISSING:
         return math.nan
-    text = text.replace("−", "-").replace("–", "-")
+    text = plain_signs(text)
     if text.endswith("-") or (text.startswith("(") and text.endswith(")")):
         text = "-" + text.removesuffix("-").strip("()")
     if " " in text or "'" in text:

@@ -26,23 +26,36 @@ _SECONDS = {
 }
 COUNT_UNITS = ("counts", "count", "adc", "adu", "raw", "lsb", "au")
 
-_LEAD = re.compile(r"(?:ml|d)?(?:i|ii|iii)|av[rlf]|m?v[1-9]r?|mcl[1-6]?|cm[25]|cc5|mlv?[25]")
+_LEAD = re.compile(r"(?:ml|d)?(?:i|ii|iii)|(?:ml|d)[1-3]|av[rlf]|m?v[1-9]r?|mcl[1-6]?|cm[25]|cc5|mlv?[25]")
+# The word itself, perhaps run together with a lead, a side, or the name of an amplifier such as Biopac's ECG100C.
+_THE_ECG = re.compile(
+    r"(?:(?:raw)?(?:ecg|ekg)|[эе]кг|ηκγ|e?le[ck]?t+ro[ck]ardiogra\w+|[ée]lectrocardiogra\w+|心[电電][图図圖]?|심전도)"
+    r"(?:\d{1,3}[a-z]?|i{1,3}|av[rlf]|v[1-9]|[lr]a?|bit(?:rev)?|raw|data|signal|wave(?:form)?|ch\d|lead\w{0,3})?"
+)
 _ECG = re.compile(
-    r"(?:ecg|ekg|экг|lead|ableitung|derivation|dérivation|derivación|отведение|心[电電][图図圖]?|심전도)\d{0,2}"
+    _THE_ECG.pattern + r"|(?:lead|ableitung|d[eé]rivation|derivaci[oó]n|derivazione|derivação|afleiding|a[fv]ledning|"
+    r"odprowadzenie|kytkentä|svod|derivasyon|отведение|导联|誘導|유도)(?:\d{0,2}|i{1,3}|av[rlf]|v[1-9])"
 )
 _NEUTRAL = re.compile(
-    r"(?:ch|channel|kanal|canal|signal|value|voltage|amplitude|raw|filtered|clean|adc|a|[lr][al])\d{0,2}"
+    r"(?:ch|channel|kanal|canal|signal|value|voltage|amplitude|raw|filtered|clean|adc|a|[lr][al]|input|analog)\d{0,2}"
 )
 _TIME = re.compile(
-    r"t|ts|times?|timestamps?|elapsed|clock|date|datetime|epoch|zeit|zeitstempel|temps|tiempo|tempo|tijd|czas|время|"
+    r"t|ts|(?:tick)?times?|timestamps?|elapsed|clock|date|datetime|epoch|zeit|zeitstempel|temps|tiempo|tempo|tijd|czas|время|"
     r"时间|時間|시간|millis|micros|nanos|(?:milli|micro|nano)?sec(?:ond)?s?"
 )
-_OTHER = re.compile(
-    r"(?:hr|bpm|heartrate|pulse|rr|ibi|hrv|markers?|events?|annotations?|labels?|class|status|state|quality|flags?|"
-    r"peaks?|rpeaks?|trigger|battery|rssi|impedance|loff|off|lo|acc|accel|acceleration|accelerometer|gyro|acc[xyz]|"
-    r"eeg|emg|eog|eda|gsr|ppg|pleth|bvp|resp|respiration|flow|airflow|thorax|abdomen|snore|position|spo|sao|temp|"
-    r"temperature|abp|bp|art|pap|cvp|fp|fpz|fz|cz|pz|oz|activity|nseq|counter|rate|fs|id|patient|subject|age)\d{0,2}"
+# Sleep and EEG systems file the ECG under their own type and refer it to their own electrodes: `EEG EKG1-Cz`.
+_BRAIN_OR_MUSCLE = re.compile(r"(?:eeg|emg|eog|ээг|эмг|fp|fpz|fz|cz|pz|oz)(?:\d{0,2}|\d{3}[a-z]|bit(?:rev)?)")
+_SCALP_PAIR = re.compile(r"(?:af|f[cpt]?|cp?|po?|o|tp?)\d{1,2} ?[-:] ?(?:[a-z]{1,2}[\dz]\d?|ref|le|avg)")
+_NOT_VOLTAGE = re.compile(
+    r"(?:hr|bpm|heartrate|herzfrequenz|pulse?|pulso|pouls|polso|пульс|чсс|心率|脉搏|rr|rri|ibi|hrv|markers?|events?|"
+    r"annotations?|labels?|class|status|state|quality|flags?|peaks?|rpeaks?|trigger|digital|battery|rssi|impedance|"
+    r"loff|off|lo|acc|accel|acceleration|accelerometer|gyro|acc[xyz]|xyz|eda|gsr|scr|scl|ppg|pleth|bvp|pcg|"
+    r"resp|rsp|respirat\w+|respiraci[oó]n|respira(?:ção|zione)|breath(?:ing)?|atmung|atem|ademhaling|andning|oddech|"
+    r"дыхание|呼吸|호흡|rip|pzt|flow|airflow|thorax|thor|abdomen|abdo|snore|position|spo|sao|(?:et)?co2|temp|skt|"
+    r"temperatur[ae]?|température|abp|bp|nibp|art|pap|cvp|icp|pressure|(?:blut)?druck|pression|presi[oó]n|давление|"
+    r"血压|force|activity|nseq|counter|rate|fs|id|patient|subject|age)(?:\d{0,2}|\d{3}[a-z]|bit(?:rev)?)"
 )
+_OTHER = re.compile(f"{_BRAIN_OR_MUSCLE.pattern}|{_NOT_VOLTAGE.pattern}")
 
 
 def fold(text: str) -> str:
@@ -87,7 +100,13 @@ def is_lead_name(word: str) -> bool:
 
 
 def names_ecg(heading: str) -> bool:
-    return (_has(_ECG, heading) or _has(_LEAD, heading)) and not (_has(_OTHER, heading) or _has(_TIME, heading))
+    """Whether a heading names an ECG or one of its leads, and not something made from it, such as `ECG rate`."""
+    return (_has(_ECG, heading) or _has(_LEAD, heading)) and not (names_other_signal(heading) or _has(_TIME, heading))
+
+
+def may_name_pin(heading: str) -> bool:
+    """Whether a heading is as usual for a digital input as for a lead: `DI` or `D2`."""
+    return bool(re.fullmatch(r"d?i|d[1-3]", fold(" ".join(words(heading)))))
 
 
 def names_time(heading: str) -> bool:
@@ -96,7 +115,9 @@ def names_time(heading: str) -> bool:
 
 
 def names_other_signal(heading: str) -> bool:
-    return _has(_OTHER, heading)
+    """Whether a heading names something that is not an ECG."""
+    is_brain_or_muscle = _has(_BRAIN_OR_MUSCLE, heading) or bool(_SCALP_PAIR.fullmatch(fold(heading)))
+    return _has(_NOT_VOLTAGE, heading) or (is_brain_or_muscle and not _has(_THE_ECG, heading))
 
 
 def is_known(heading: str) -> bool:

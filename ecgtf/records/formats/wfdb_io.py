@@ -1,20 +1,24 @@
-"""WFDB files. Every call to the wfdb package is here, because its interface changes between versions."""
+"""WFDB records and annotations: reading them on one time base, and writing them through the wfdb package."""
 
+import logging
 import tempfile
-from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ecgtf.files import atomic_path
 from ecgtf.records.annotations import Annotations
-from ecgtf.records.record import Record
+from ecgtf.records.formats.channels import Channel
+from ecgtf.records.formats.limits import check_samples
+from ecgtf.records.formats.vocabulary import names_ecg
+from ecgtf.records.formats.wfdb_header import Header, SignalSpec, read_header
+from ecgtf.records.formats.wfdb_marks import read_marks
+from ecgtf.records.formats.wfdb_samples import count_frames, read_counts
+from ecgtf.records.record import Record, default_lead
 
-BYTES_PER_SAMPLE = {"8": 1, "80": 1, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4, "212": 1.5}
-MILLIVOLTS_PER_UNIT = {"mv": 1.0, "uv": 1e-3, "µv": 1e-3, "v": 1e3}
-_REMEDY = "Delete the file and download or copy it again."
+log = logging.getLogger("ecgtf.records")
 
 
 def record_stem(path: str | Path) -> Path:
@@ -24,86 +28,108 @@ def record_stem(path: str | Path) -> Path:
 
 
 def read_wfdb(path: str | Path, choose: Callable[[list[str], list[str], int], list[int]] | None = None) -> Record:
-    """Read a record's signals: in mV if every lead is calibrated, else in counts.
+    """Read a record's signals: in mV if every one is a calibrated voltage, else in counts.
 
-    `choose` is given the signals' names and units and their length, and returns the signals to read.
+    A signal with several samples a frame keeps its own rate. Signals at another rate than the default lead are left
+    out, with a warning. Samples that a segment lacks are NaN.
+
+    Args:
+        path: The record, with or without the suffix of one of its files.
+        choose: Is given the signals' names, their units and the number of frames, and returns the signals to read.
     """
-    import wfdb
-
-    stem = record_stem(path)
-    header_path = Path(f"{stem}.hea")
-    if not header_path.is_file():
-        raise FileNotFoundError(f"{header_path} does not exist. Check the path; a WFDB record needs its .hea file.")
-    try:
-        # An absolute path keeps wfdb from taking a name for a cloud address.
-        header = wfdb.rdheader(str(stem.absolute()), rd_segments=True)
-    except Exception as error:
-        raise ValueError(f"{header_path} is not a valid WFDB header. {_REMEDY}") from error
-    if not header.n_sig:
-        raise ValueError(f"{header_path} lists no signals: this record has annotations only.")
-    if isinstance(header, wfdb.Record):
-        _check_signal_files(header, header_path)
-    rows = list(range(header.n_sig))
-    names = [name or f"lead{row}" for row, name in zip(rows, header.sig_name or [""] * len(rows), strict=False)]
+    header = read_header(Path(f"{record_stem(path)}.hea"))
+    signals = _listed_signals(header)
+    rows = list(range(len(signals)))
     if choose:
-        rows = choose(names, getattr(header, "units", None) or [""] * len(names), header.sig_len or 0)
-    # Signals with several samples a frame keep their own rate, if they share one.
-    per_frame = {header.samps_per_frame[row] for row in rows} if isinstance(header, wfdb.Record) else {1}
-    factor = per_frame.pop() if len(per_frame) == 1 else 1
-    try:
-        content = wfdb.rdrecord(str(stem.absolute()), channels=rows, smooth_frames=factor == 1)
-    except Exception as error:
-        raise ValueError(f"The signals of {stem} cannot be read ({error}). {_REMEDY}") from error
-    scales = [MILLIVOLTS_PER_UNIT.get(str(unit).lower()) for unit in content.units]
-    calibrated = None not in scales and not _has_zero_gain(header_path, rows)
-    scale = np.array(scales if calibrated else content.adc_gain, dtype=float)
-    signal = np.multiply(content.p_signal.T if factor == 1 else content.e_p_signal, scale[:, None], order="C")
-    leads = [names[row] for row in rows]
-    return Record(signal, float(content.fs) * factor, leads, "mV" if calibrated else "counts", stem.name)
+        rows = choose([signal.name for signal in signals], [signal.unit for signal in signals], header.frames)
+    per_frame = _default_signal([signals[row] for row in rows]).per_frame
+    if others := [signals[row].name for row in rows if signals[row].per_frame != per_frame]:
+        log.warning("%s: left out %s, at another rate than the default lead.", header.path.name, ", ".join(others))
+    return _read_rows(header, signals, [row for row in rows if signals[row].per_frame == per_frame])
 
 
-def _check_signal_files(header: Any, header_path: Path) -> None:
-    if len(header.file_name or []) != header.n_sig:
-        raise ValueError(f"{header_path} is truncated: it does not describe all {header.n_sig} signals. {_REMEDY}")
-    needed: Counter[str] = Counter()
-    for name, fmt, per_frame in zip(header.file_name, header.fmt, header.samps_per_frame, strict=True):
-        needed[name] += int(BYTES_PER_SAMPLE.get(fmt, 0) * per_frame * (header.sig_len or 0))
-    for name, size in needed.items():
-        file = header_path.parent / name
-        if not file.is_file():
-            raise FileNotFoundError(
-                f"{file} is missing, though {header_path.name} names it. Download or copy it there."
-            )
-        if file.stat().st_size < size:
-            raise ValueError(f"{file} is truncated: {file.stat().st_size:,} bytes of {size:,}. {_REMEDY}")
+def list_channels(path: Path) -> list[Channel]:
+    """The name, scale and rate of each signal of the record whose header is `path`."""
+    header = read_header(path)
+    return [
+        Channel(row, signal.name, signal.name, signal.millivolts, header.frame_rate * signal.per_frame)
+        for row, signal in enumerate(_listed_signals(header))
+    ]
 
 
-def _has_zero_gain(header_path: Path, rows: list[int]) -> bool:
-    """A gain of 0 means uncalibrated; wfdb replaces it by 200 without saying so."""
-    lines = [line.split() for line in header_path.read_text(errors="replace").splitlines()]
-    signal_lines = [fields for fields in lines if fields and not fields[0].startswith("#")][1:]
-    chosen = [fields for row, fields in enumerate(signal_lines) if row in rows]
-    return any(len(fields) > 2 and not fields[2].split("/")[0].split("(")[0].strip("0.") for fields in chosen)
+def _listed_signals(header: Header) -> tuple[SignalSpec, ...]:
+    """A record of several segments lists its signals in the first of them."""
+    first = next((path for path, _ in header.segments if path), None)
+    if not (signals := (read_header(first) if first else header).signals):
+        raise ValueError(f"{header.path} lists no signals: this record has annotations only.")
+    return signals
 
 
-def read_annotations(path: str | Path, extension: str = "atr") -> Annotations:
-    import wfdb
+def _default_signal(signals: Sequence[SignalSpec]) -> SignalSpec:
+    leads = [signal for signal in signals if names_ecg(signal.name)] or signals
+    return leads[default_lead([signal.name for signal in leads])]
 
+
+def _read_rows(header: Header, signals: Sequence[SignalSpec], rows: list[int]) -> Record:
+    per_frame = signals[rows[0]].per_frame
+    lengths = [frames for _, frames in header.segments] or [count_frames(header)]
+    check_samples(len(rows) * sum(lengths) * per_frame)
+    signal = np.full((len(rows), sum(lengths) * per_frame), np.nan)
+    # A first segment without samples means that each later one holds any of its signals, in any order.
+    by_name = len(lengths) > 1 and not lengths[0]
+    pieces: list[tuple[np.ndarray, SignalSpec]] = []
+    stop = 0
+    for (path, _), frames in zip(header.segments or [(header.path, 0)], lengths, strict=True):
+        start, stop = stop, stop + frames * per_frame
+        if path is None or not frames:
+            continue
+        segment = read_header(path) if header.segments else header
+        places = {row: _place(segment, signals, row, by_name) for row in rows}
+        held = [(signal[at, start:stop], place) for at, row in enumerate(rows) if (place := places[row]) is not None]
+        read_counts(segment, [place for _, place in held], frames, [piece for piece, _ in held])
+        pieces += [(piece, segment.signals[place]) for piece, place in held]
+    is_calibrated = all(spec.millivolts for _, spec in pieces)
+    for piece, spec in pieces if is_calibrated else ():
+        piece /= spec.gain
+        piece *= spec.millivolts or 1.0
+    leads = [signals[row].name for row in rows]
+    return Record(signal, header.frame_rate * per_frame, leads, "mV" if is_calibrated else "counts", header.path.stem)
+
+
+def _place(segment: Header, signals: Sequence[SignalSpec], row: int, by_name: bool) -> int | None:
+    """Which of a segment's signals is the record's signal `row`. A name that repeats is matched in order."""
+    place: int | None = row
+    if by_name:
+        namesakes = [at for at, signal in enumerate(segment.signals) if signal.name == signals[row].name]
+        place = next(iter(namesakes[sum(signal.name == signals[row].name for signal in signals[:row]) :]), None)
+    if place is not None and [x.per_frame for x in segment.signals[place : place + 1]] != [signals[row].per_frame]:
+        raise ValueError(f"{segment.path} does not hold {signals[row].name} as its record lists it. Copy it again.")
+    return place
+
+
+def read_annotations(path: str | Path, extension: str = "atr", *, fs: float | None = None) -> Annotations:
+    """Read `path`.`extension`, with its times in samples of the record as `read_wfdb` returns it.
+
+    A file counts frames, or ticks of a resolution that it states. Both are converted.
+
+    Args:
+        path: The record, with or without the suffix of one of its files.
+        extension: The annotator, such as "atr" or "qrs".
+        fs: The rate in hertz of the samples to count, if it is not that of the record's default lead.
+    """
     stem = record_stem(path)
-    file = Path(f"{stem}.{extension}")
+    file, header_path = Path(f"{stem}.{extension}"), Path(f"{stem}.hea")
     if not file.is_file():
         raise FileNotFoundError(f"{file} does not exist, so {stem.name} has no annotations. Download or copy it there.")
-    if not file.read_bytes().endswith(b"\0\0"):
-        raise ValueError(f"{file} is truncated: it lacks the end mark of an annotation file. {_REMEDY}")
-    try:
-        content = wfdb.rdann(str(stem.absolute()), extension)
-    except Exception as error:
-        raise ValueError(f"{file} is not a valid annotation file. {_REMEDY}") from error
-    return Annotations(
-        np.asarray(content.sample, dtype=np.int64),
-        np.array(content.symbol, dtype=str),
-        np.array(content.aux_note, dtype=str),
-    )
+    annotations, resolution = read_marks(file)
+    if header_path.is_file():
+        header = read_header(header_path)
+        resolution = resolution or header.frame_rate
+        if fs is None and (header.signals or header.segments):
+            fs = header.frame_rate * _default_signal(_listed_signals(header)).per_frame
+    if not fs or not resolution or fs == resolution:
+        return annotations
+    return replace(annotations, samples=np.rint(annotations.samples * (fs / resolution)).astype(np.int64))
 
 
 def write_wfdb(record: Record, path: str | Path, comments: Sequence[str] = ()) -> None:
@@ -128,14 +154,17 @@ def write_wfdb(record: Record, path: str | Path, comments: Sequence[str] = ()) -
             _publish(Path(scratch, stem.name + suffix).read_bytes(), Path(f"{stem}{suffix}"))
 
 
-def write_annotations(annotations: Annotations, path: str | Path, extension: str = "atr") -> None:
+def write_annotations(
+    annotations: Annotations, path: str | Path, extension: str = "atr", *, fs: float | None = None
+) -> None:
+    """Write `path`.`extension`. Without `fs`, the samples' rate in hertz, readers take them for frames."""
     import wfdb
 
     content = b"\0\0"  # wfdb refuses to write a file with no annotation
     if len(annotations.samples):
         with tempfile.TemporaryDirectory() as scratch:
             symbols, notes = annotations.symbols.tolist(), annotations.notes.tolist()
-            wfdb.wrann("record", "atr", annotations.samples, symbol=symbols, aux_note=notes, write_dir=scratch)
+            wfdb.wrann("record", "atr", annotations.samples, symbol=symbols, aux_note=notes, fs=fs, write_dir=scratch)
             content = Path(scratch, "record.atr").read_bytes()
     _publish(content, Path(f"{record_stem(path)}.{extension}"))
 

@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 
 from ecgtf.records.formats import vocabulary
 from ecgtf.records.formats.numbers import clean, parse_number
-from ecgtf.records.formats.text.layout import SPACES, Layout, is_empty, split
+from ecgtf.records.formats.text.labels import stated_channels
+from ecgtf.records.formats.text.layout import SPACES, Layout, heads_occasional_columns, is_empty, split
 from ecgtf.records.formats.vocabulary import fold, millivolts_per, seconds_per, voltage_unit, words
 
 _HERTZ = r"(k?)(?:hz|hertz|hercios|гц|герц|赫兹|赫茲|ヘルツ|헤르츠|هرتز|sps|samples? ?(?:/|per) ?s)"
 _RATE_KEY = (
     r"(?:sampl\w*[ _-]?(?:rate|freq\w*)|samples[ _]per[ _]sec\w*|\b(?:fs|srate|sfreq)\b|"
-    r"(?:abtast|mess)(?:rate|frequenz)|"
+    r"(?:abtast|mess)(?:rate|frequenz)|samplings?frekvens|bemonsterings\w+|próbkowania|"
     r"échantillonnage|muestreo|campionamento|amostragem|дискретизации|采样[率频]\w*|サンプリング\w*|^\W*(?:rate|frequency))"
 )
 _INTERVAL_KEY = r"(?:delta[ _]?[xt]|sampl\w*[ _-]?(?:interval|period)|^\W*(?:interval|dt)\b)"
@@ -31,8 +32,12 @@ class Header:
 
 
 def read_header(lines: list[str], layout: Layout) -> Header:
-    lines = [unicodedata.normalize("NFKC", line[:_MAX_LINE]) for line in lines if not is_empty(line)]
-    headings = dict(enumerate(_listed_columns(lines) or _headings(lines[-_HEADING_LINES:], layout)))
+    lines = [unicodedata.normalize("NFKC", line[:_MAX_LINE]) for line in lines]
+    stated = stated_channels(lines, layout)
+    lines = [line for line in lines if not is_empty(line)]
+    headings = dict(enumerate(_headings(lines[-_HEADING_LINES:], layout)))
+    if stated and not _names_more(headings, stated):
+        headings = {index: name for index, name in headings.items() if vocabulary.names_time(name)} | stated
     if layout.labels:
         labelled = [index for index, kind in layout.kinds.items() if kind == "number"]
         headings = dict(zip(reversed(labelled), reversed(layout.labels), strict=False))
@@ -45,6 +50,15 @@ def read_header(lines: list[str], layout: Layout) -> Header:
     }
     plain = [fold(line).replace('"', "") for line in lines]
     return Header(headings, millivolts, _stated_rate(plain, layout), _loose_rate(plain, layout))
+
+
+def _names_more(headings: dict[int, str], stated: dict[int, str]) -> bool:
+    """Whether the row of headings shows the ECG, or a time, where the lines above it have something else."""
+    if any(
+        vocabulary.names_time(headings.get(index, "")) and not vocabulary.names_time(x) for index, x in stated.items()
+    ):
+        return True
+    return any(map(vocabulary.names_ecg, headings.values())) and not any(map(vocabulary.names_ecg, stated.values()))
 
 
 def with_constant_columns(header: Header, rows: list[list[str]], decimal: str) -> Header:
@@ -62,18 +76,6 @@ def with_constant_columns(header: Header, rows: list[list[str]], decimal: str) -
     return header
 
 
-def _listed_columns(lines: list[str]) -> list[str]:
-    """Headings from a JSON line such as {"column": [...], "label": ["A2"], "sensor": ["ECG"]}."""
-    text = " ".join(lines).replace('"', "")
-
-    def listed(key: str) -> list[str]:
-        match = re.search(rf"(?i)[{{\s,;]{key}s?: ?\[([^\[\]]*)\]", text)
-        return [name.strip() for name in re.split(r"[,;\t]", match[1])] if match else []
-
-    sensors = dict(zip(listed("label"), listed("sensor"), strict=False))
-    return [f"{sensors[name]} {name}" if name in sensors else name for name in listed("column")]
-
-
 def _headings(lines: list[str], layout: Layout) -> list[str]:
     """The nearest row of names, joined with a row of units if one follows it."""
     rows = [row for line in lines if (row := _as_row(line, layout)) and not _is_lead_pair(row)]
@@ -85,7 +87,7 @@ def _headings(lines: list[str], layout: Layout) -> list[str]:
 def _as_row(line: str, layout: Layout) -> list[str]:
     """The line as a heading for each column, or [] if it does not fit them."""
     line = line.lstrip("#%/").strip(" ")
-    if layout.width == 1:
+    if layout.width == 1 and not heads_occasional_columns(line, layout.separator):
         line = line.rstrip(",;\t ")
         is_pair = re.search(r"[,;\t:=]", line) and not re.fullmatch(
             r"[^,;\t:=]*(?:ecg|ekg)[^,;\t:=]*, ?\w+", fold(line)
@@ -179,7 +181,10 @@ def _loose_rate(lines: list[str], layout: Layout) -> float | None:
 def _mend(line: str, layout: Layout) -> str:
     """Rejoin `511;422 hertz`, which a spreadsheet split at its decimal comma, and `1 000 Hz`."""
     line = re.sub(r"(?<![\d.,])(\d) (\d{3}\s*hz)", r"\1\2", line)
-    return re.sub(rf"(?<=\d)(?:[;\t|]|, ) ?(?=\d+\s*{_HERTZ})", ",", line) if layout.width == 1 else line
+    # A column may have been inserted between the two parts.
+    between = r"(?:(?:[,;\t|][^\d,;\t|]{0,40}){1,3}?)"
+    is_split = rf"(?<![\d.])(\d{{2,4}}){between}(?<=[,;\t| ])(\d{{1,6}}\s*{_HERTZ})"
+    return re.sub(is_split, r"\1,\2", line) if len(layout.kinds) == 1 or "hertz" in line else line
 
 
 def _hertz(text: str, is_kilo: bool, line: str, layout: Layout) -> float:

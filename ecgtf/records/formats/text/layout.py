@@ -1,19 +1,22 @@
 """A text file's separator, decimal mark, columns and first row of data, from its first lines."""
 
 import csv
+import math
 import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
-from ecgtf.records.formats.numbers import clean, decimal_mark, is_number
+from ecgtf.records.formats.numbers import clean, decimal_mark, is_number, parse_number
 from ecgtf.records.formats.text.clock import is_time
+from ecgtf.records.formats.vocabulary import names_ecg, names_other_signal
 
 SPACES = " "
 COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]?(?:$|[,;\t]))|//|%|```)")
 NO_NUMBERS = "it holds no rows of numbers. Export the ECG waveform as text, EDF, MATLAB, NumPy or WFDB."
 _LABEL = re.compile(r"(?<![\w:.])>?([A-Za-z][A-Za-z_]*\d?) ?[:=] ?(?=-?\d+(?:\.\d+)?(?:[\s,;]|$))")
-_PROBE_LINES = 400
+_SPLIT_TIME = re.compile(r"(\d:\d\d:\d\d),(\d{3,9})(?![\d.:])")
+_PROBE_LINES, _COMPARED_ROWS = 400, 2000
 
 
 @dataclass(frozen=True)
@@ -90,15 +93,40 @@ def _find_separator(probe: list[str], lines: list[str]) -> Layout:
     if separator is None and in_most(";"):
         separator = ";"
     if separator is None:
-        has_spaced_commas = in_most(r"^\s*-?\d+(?:,\d+)?(?:[eE][-+]?\d+)?(?: +-?\d+(?:,\d+)?(?:[eE][-+]?\d+)?)+\s*$")
+        cell = r"-?\d+(?:[-/:T]\d+)*(?:,\d+)?(?:[eE][-+]?\d+)?"
+        # A date and its time have a space between them, but 10:00:00,512 after it is no proof of a decimal comma.
+        has_spaced_commas = in_most(rf"^\s*{cell}(?: +{cell})+\s*$") and not in_most(r"^\s*\d+[-/]\S+ \S+\s*$")
         separator = "," if in_most(",") and not has_spaced_commas else SPACES
+    if separator == SPACES and not in_most(r"\S\s+\S"):
+        separator = _occasional_separator(lines) or SPACES
     rewrites = [(_LABEL.pattern, "")] if labels else []
     if in_most(" -> "):  # a serial monitor's time stamp
         rewrites.append((" -> ", separator))
+    if separator == "," and _splits_times(probe):
+        rewrites.append((_SPLIT_TIME.pattern, r"\1.\2"))
     if separator == SPACES and in_most("\xa0|\u202f"):
         separator = ";"
     layout = Layout(separator, rewrites=tuple(rewrites), labels=labels)
     return _join_split_decimals(layout, probe, lines)
+
+
+def _occasional_separator(lines: list[str]) -> str | None:
+    """The separator of headings such as `ecg,hr,rr`, above rows that mostly stop after their first cell."""
+    above = [line for line in takewhile(lambda line: not re.match(r"[-+.\d]", line), lines) if not is_empty(line)]
+    return next((mark for mark in ",;\t" if above and heads_occasional_columns(above[-1], mark)), None)
+
+
+def heads_occasional_columns(line: str, separator: str) -> bool:
+    """Whether a line names the ECG, and after it only other things, such as a heart rate."""
+    first, *others = line[:1000].split(separator)
+    return separator != SPACES and bool(others) and names_ecg(first) and all(map(names_other_signal, others))
+
+
+def _splits_times(probe: list[str]) -> bool:
+    """Whether the digits after the comma in 10:00:00,004 are a fraction of a second: they pad with 0 and only rise."""
+    times = [match.groups() for line in probe if (match := _SPLIT_TIME.search(line))]
+    rises = sum(later > earlier for earlier, later in pairwise(times))
+    return rises > 0.9 * len(probe) and any(fraction.startswith("0") for _, fraction in times)
 
 
 def _join_split_decimals(layout: Layout, probe: list[str], lines: list[str]) -> Layout:
@@ -106,7 +134,7 @@ def _join_split_decimals(layout: Layout, probe: list[str], lines: list[str]) -> 
     rows = [[clean(cell) for cell in layout.cells(line)] for line in probe]
     width = Counter(map(len, rows)).most_common(1)[0][0]
     full = [row for row in rows if len(row) == width]
-    if layout.separator == SPACES or any("." in cell for row in full for cell in row):
+    if layout.separator == SPACES or any("." in cell and not is_time(cell) for row in full for cell in row):
         return layout
     columns = [list(column) for column in zip(*full, strict=True) if all(map(is_number, column))]
     if layout.separator == "," and width == len(columns) == 2 and _are_tenths(columns[1], lines):
@@ -121,7 +149,7 @@ def _join_split_decimals(layout: Layout, probe: list[str], lines: list[str]) -> 
         return replace(layout, separator=";")  # one column, so any other separator will do
     if not all(split_pairs) or len(columns) % 2 or (len(pairs) > 1 and len(full) < 0.98 * len(rows)):
         raise ValueError("it uses one mark both between columns and in numbers. Export it with semicolons or points.")
-    pattern = rf'(\d+)"?{re.escape(layout.separator)} ?"?(\d+)'
+    pattern = rf'(?<![\d.:])(\d+)"?{re.escape(layout.separator)} ?"?(\d++)(?!:)'
     return replace(layout, rewrites=(*layout.rewrites, (pattern, r"\1.\2")))
 
 
@@ -168,6 +196,8 @@ def _find_start(lines: list[str], layout: Layout, rows: list[list[str]]) -> int:
         has_strays = any(cell and not is_number(cell) for cell in cells[layout.width :]) and layout.width == 1
         starts_missing = len(cells) >= layout.width and min(layout.kinds) in present
         is_complete = len(present) > len(dense) / 2 or (starts_missing and all(map(is_number, filter(None, cells[1:]))))
+        if len(present) > 1 and set(present.values()) == {"-"}:  # a row of units, with none to give
+            return False
         return cells == ["!"] or (bool(fit) and all(fit) and is_complete and not has_strays)
 
     for position, number in enumerate(filled):
@@ -177,8 +207,27 @@ def _find_start(lines: list[str], layout: Layout, rows: list[list[str]]) -> int:
         # A year or an ID on a line of its own is followed by more words.
         unfit = [lines[later] for later in following if not is_data(later)]
         if len(unfit) <= len(following) / 5 and not any(re.match(r"\W*[^\W\d]{3}", line) for line in unfit):
-            return number + _is_numbered_header(layout.cells(lines[number]), rows)
+            first, *later = (layout.cells(lines[row]) for row in filled[position : position + _COMPARED_ROWS])
+            is_heading = _is_numbered_header(first, rows) or _is_apart(first, later, len(filled) - position - 1, layout)
+            return number + is_heading
     raise ValueError(NO_NUMBERS)
+
+
+def _is_apart(first: list[str], later: list[list[str]], rows_below: int, layout: Layout) -> bool:
+    """Whether a first row of whole numbers is pandas' heading 0 or a count of samples, and leaps as no sample does."""
+    cells = {index: clean(cell) for index, cell in enumerate(first) if clean(cell)}
+    if not all(re.fullmatch(r"\d{1,12}", cell) for cell in cells.values()):
+        return False
+    for index, cell in cells.items():
+        values = [parse_number(row[index], layout.decimal) for row in later if index < len(row)]
+        rest = [value for value in values if value is not None and math.isfinite(value)]
+        if len(rest) < 30 or abs(int(cell) - rest[0]) <= max(abs(b - a) for a, b in pairwise(rest)):
+            continue
+        distance = max(min(rest) - int(cell), int(cell) - max(rest))
+        is_count = int(cell) == rows_below or (int(cell) > rows_below and distance > max(rest) - min(rest))
+        if (_is_numbering(first) and distance > 0) or (is_count and "0" not in cells.values()):
+            return True
+    return False
 
 
 def count_unfit_rows(lines: list[str], layout: Layout) -> int:
@@ -188,7 +237,9 @@ def count_unfit_rows(lines: list[str], layout: Layout) -> int:
     rows = [
         layout.cells(line) for line in lines[: layout.start] if re.match(r"\W*\d", line) and not COMMENT.match(line)
     ]
-    return sum(len(row) > first and fits(clean(row[first])) and not _is_numbering(row) for row in rows)
+    return sum(
+        len(row) > first and fits(clean(row[first])) and not (len(row) > 1 and _is_numbering(row)) for row in rows
+    )
 
 
 def _is_numbering(cells: list[str]) -> bool:
@@ -199,5 +250,5 @@ def _is_numbering(cells: list[str]) -> bool:
 def _is_numbered_header(cells: list[str], rows: list[list[str]]) -> bool:
     """pandas names unnamed columns 0, 1, 2 and leaves the index's name empty."""
     has_index = clean(cells[0]) == "" and clean(rows[0][0]) != ""
-    is_unlike_data = has_index or len(cells) > 2 or all("." in row[-1] for row in rows)
+    is_unlike_data = has_index or len(cells) > 2 or all(re.search(r"[.,]", row[-1]) for row in rows if row)
     return _is_numbering(cells) and all(map(clean, cells[1:])) and is_unlike_data

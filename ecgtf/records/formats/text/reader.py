@@ -1,4 +1,4 @@
-"""Delimited text from any device or spreadsheet. Nothing here knows a brand."""
+"""Delimited text from any device or spreadsheet."""
 
 import io
 import re
@@ -14,13 +14,15 @@ from ecgtf.records.formats.clock import place_samples, settle_timing
 from ecgtf.records.formats.columns import Clock, Column, split_columns
 from ecgtf.records.formats.encoding import STRAY_BYTES, find_encoding, is_binary
 from ecgtf.records.formats.limits import check_samples, open_unpacked, sample_type
-from ecgtf.records.formats.numbers import clean, parse_number
+from ecgtf.records.formats.numbers import clean, parse_number, plain_signs
+from ecgtf.records.formats.text.cells import find_headings, read_cell
 from ecgtf.records.formats.text.clock import parse_time, unwrap
 from ecgtf.records.formats.text.header import Header, read_header, with_constant_columns
 from ecgtf.records.formats.text.layout import NO_NUMBERS, Layout, count_unfit_rows, find_layout, is_empty
+from ecgtf.records.formats.text.packets import find_packets, read_packets
 from ecgtf.records.formats.text.rows import RowParser
 from ecgtf.records.formats.text.wide import is_wide, read_lead_rows
-from ecgtf.records.formats.vocabulary import fold, names_ecg
+from ecgtf.records.formats.vocabulary import fold, names_ecg, names_other_signal
 from ecgtf.records.record import Record
 
 HEAD_CHARACTERS = 1 << 18
@@ -37,10 +39,14 @@ def read_text(path: Path, name: str, request: Request) -> Record:
         blocks = _blocks(stream)
         head = next(blocks, "")
         if is_binary(head):
-            raise ValueError("it is not text, EDF, BDF, MATLAB or NumPy, and has no WFDB .hea file beside it.")
-        if head.lstrip().startswith(("<", "{")) and not re.search(r"\n[-\d]", head):
-            raise ValueError("it is XML or JSON, which cannot be read. Export the waveform as CSV or EDF.")
+            raise ValueError("it is not text, nor a known binary format, and has no WFDB .hea file beside it.")
+        if re.match(r"\s*(?:\[\s*)?\{", head) and not re.search(r"\n[-\d]", head):
+            raise ValueError("it is JSON, which has no agreed layout for an ECG. Export the waveform as CSV or EDF.")
         lines = head.split("\n")
+        if packets := find_packets(lines):
+            return read_packets(chain([head], blocks), packets, name, request)
+        if table := find_headings(lines):
+            return read_cell(chain([head], blocks), *table, name, request)
         if is_wide(next((line for line in reversed(lines) if not is_empty(line)), "")):
             return read_lead_rows(chain([head], blocks), name, request)
         layout = find_layout(lines)
@@ -54,7 +60,11 @@ def read_text(path: Path, name: str, request: Request) -> Record:
         channels = choose_channels(channels, request)
         columns = [channel.index for channel in channels] + ([clock.index] if clock else [])
         width = max(layout.width, len(header.headings))
-        parser = RowParser(layout, columns, clock.index if clock else None, width)
+        # Polar's loggers add a heart rate, and any number of RR intervals, to the occasional row.
+        last = len(header.headings) - 1
+        is_ragged = last > max(columns) and names_other_signal(header.headings.get(last, ""))
+        is_ragged = is_ragged and any(len(row) <= last for row in rows)
+        parser = RowParser(layout, columns, clock.index if clock else None, width, is_ragged)
         samples, steps = _read_rows(chain(["\n".join(data)], blocks), parser, clock)
     parser.report(request)
     has_rate = request.fs or (clock and not clock.is_counter)
@@ -69,7 +79,7 @@ def _blocks(stream: TextIO) -> Iterator[str]:
         rest = stream.readline(MAX_LINE_CHARACTERS)
         if len(rest) == MAX_LINE_CHARACTERS:
             raise ValueError(f"a line is over the limit of {MAX_LINE_CHARACTERS:,} characters. Write a sample a line.")
-        yield block + rest
+        yield plain_signs(block + rest)
         size = BLOCK_CHARACTERS
 
 

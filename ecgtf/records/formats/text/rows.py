@@ -22,8 +22,9 @@ MAX_DAMAGE = (40, 0.02)  # lines, and share of all lines: an error when both are
 class RowParser:
     """Turns blocks of whole lines into (columns, rows) arrays, and counts the lines that it had to mend."""
 
-    def __init__(self, layout: Layout, columns: list[int], clock: int | None, width: int) -> None:
+    def __init__(self, layout: Layout, columns: list[int], clock: int | None, width: int, is_ragged: bool) -> None:
         self.layout, self.columns, self.clock, self.width = layout, columns, clock, width
+        self.is_ragged = is_ragged  # cells beyond the last column are then no sign of damage
         self.line = layout.start  # lines before the block at hand
         self.mended: Counter[str] = Counter()
         self.first_mended: dict[str, int] = {}
@@ -89,7 +90,8 @@ class RowParser:
         # An unclosed quote swallows the rows after it.
         is_swallowed = '"' in block and len(frame) <= len(re.findall(r"[^\s]\n", block)) - 1
         has_bare_rows = np.isnan(values).all(axis=0).any() and self.clock is None and self._has_bare_rows(block)
-        return None if frame[spare].count() > 1 or is_swallowed or has_bare_rows else values
+        has_overlong_rows = frame[spare].count() > 1 and not self.is_ragged
+        return None if has_overlong_rows or is_swallowed or has_bare_rows else values
 
     def _has_bare_rows(self, block: str) -> bool:
         """Whether a row without samples is anything but marks for missing values."""
@@ -119,7 +121,7 @@ class RowParser:
         if LEAD_OFF.fullmatch(line):
             return "samples", [math.nan] * len(self.columns)
         cells = split(line, self.layout.separator)
-        is_overlong = any(parse_number(cell) is not None for cell in cells[self.width :])
+        is_overlong = not self.is_ragged and any(parse_number(cell) is not None for cell in cells[self.width :])
         cells += [""] * (self.width - len(cells))
         values = [self._parse_cell(cells[index], index) for index in self.columns]
         if self.clock is not None and values[self.columns.index(self.clock)] is None:

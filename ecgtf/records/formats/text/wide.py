@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ecgtf.records.formats.arrays import read_columns
+from ecgtf.records.formats.arrays.variables import read_columns
 from ecgtf.records.formats.channels import Request
 from ecgtf.records.formats.columns import MAX_COLUMNS, SEGMENTS_MESSAGE, Column
 from ecgtf.records.formats.numbers import decimal_mark, is_number, parse_number

@@ -1,8 +1,7 @@
-"""MATLAB files up to version 7, with the .info file that PhysioNet's exports put beside them."""
+"""MATLAB files, with the .info file that PhysioNet's exports put beside them."""
 
 import re
 import struct
-import warnings
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,9 +10,12 @@ from typing import Any
 import numpy as np
 from scipy.io import loadmat
 
-from ecgtf.records.formats.arrays import read_variables
+from ecgtf.records.formats.arrays.hdf5 import load_hdf5
+from ecgtf.records.formats.arrays.labchart import is_labchart, read_labchart
+from ecgtf.records.formats.arrays.variables import read_variables
 from ecgtf.records.formats.channels import Channel, Request, build_record, choose_channels, settle_rate
 from ecgtf.records.formats.encoding import STRAY_BYTES, find_encoding
+from ecgtf.records.formats.libraries import parsing
 from ecgtf.records.formats.limits import check_samples, check_size, sample_type
 from ecgtf.records.formats.vocabulary import millivolts_per
 from ecgtf.records.record import Record
@@ -23,20 +25,24 @@ _HEADER_BYTES, _COMPRESSED, _MAX_DEPTH, _MAX_INFO_BYTES = 128, 15, 4, 100_000
 
 
 def read_matlab(path: Path, name: str, request: Request, info: Path | None) -> Record:
-    _check_unpacked_size(path)
-    try:
-        with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
-            content = loadmat(file, simplify_cells=True)
-    except NotImplementedError:
-        raise ValueError("it is a version 7.3 MAT-file. Save it again in MATLAB with save(..., '-v7').") from None
-    except Exception:  # SciPy raises many kinds, and some quote the file's content
-        raise ValueError("it is truncated or not a MAT-file. Save or copy it again.") from None
-    variables = dict(_flatten({key: value for key, value in content.items() if not key.startswith("__")}))
+    """Read a MAT-file of any version. `info` is the .info file beside it, if there is one."""
+    with path.open("rb") as file:
+        is_version_73 = file.read(_HEADER_BYTES).startswith(b"MATLAB 7.3")
+    variables = load_hdf5(path) if is_version_73 else _load(path)
+    if is_labchart(variables):
+        return read_labchart(variables, name, request)
     if info and "val" in variables:
         return _calibrate(variables["val"], info, name, request)
     if set(variables) == {"val"} and request.fs is None:
         raise ValueError(f"it does not state its sampling rate. Put its {name}.info or .hea beside it, or give --fs.")
     return read_variables(variables, name, request)
+
+
+def _load(path: Path) -> dict[str, np.ndarray]:
+    _check_unpacked_size(path)
+    with parsing("as a MAT-file"), path.open("rb") as file:
+        content = loadmat(file, simplify_cells=True)
+        return dict(_flatten({key: value for key, value in content.items() if not key.startswith("__")}))
 
 
 def _check_unpacked_size(path: Path) -> None:
@@ -52,6 +58,8 @@ def _check_unpacked_size(path: Path) -> None:
                     size = struct.unpack(f"{order}II", zlib.decompressobj().decompress(file.read(1024), 8))[1]
                 except (zlib.error, struct.error):
                     return  # loadmat fails on it too
+            elif end > path.stat().st_size:
+                return  # truncated, which loadmat reports
             total += size
             check_size(total, path.stat().st_size)
             file.seek(end)
@@ -67,7 +75,7 @@ def _flatten(fields: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, np
             if all(isinstance(cell, str) for cell in cells):
                 yield prefix + key, np.array(cells, dtype=str)
             elif prefix.count(".") < _MAX_DEPTH:
-                yield from _flatten({f"{key}{at + 1}": cell for at, cell in enumerate(cells)}, f"{prefix}.")
+                yield from _flatten({f"{key}{at + 1}": cell for at, cell in enumerate(cells)}, f"{prefix}{key}.")
         else:
             yield prefix + key, np.asarray(value)
 

@@ -10,9 +10,8 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy
 
-from ecgtf.records.formats.arrays import read_variables
+from ecgtf.records.formats.arrays.variables import read_variables
 from ecgtf.records.formats.channels import Request
-from ecgtf.records.formats.limits import check_size
 from ecgtf.records.record import Record
 
 _DAMAGED = "it is truncated or damaged. Save or copy it again."
@@ -32,9 +31,6 @@ def read_npz(path: Path, name: str, request: Request) -> Record:
     try:
         with zipfile.ZipFile(path) as archive:
             members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
-            if not members or any(x.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for x in members):
-                raise ValueError("it is a zip archive or a workbook. Unpack it, or save the sheet as CSV.")
-            check_size(sum(member.file_size for member in members), path.stat().st_size)
             for member in members:
                 with archive.open(member) as file:
                     if _holds_objects(file, member.file_size):

@@ -1,0 +1,1 @@
+"""The files of electrocardiographs: DICOM, and GE MUSE, Philips and HL7 aECG XML."""

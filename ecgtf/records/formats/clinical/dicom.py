@@ -1,0 +1,94 @@
+"""DICOM waveforms (PS3.3, C.10.9), through pydicom. Only the waveform's own tags are parsed."""
+
+import re
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ecgtf.records.formats.channels import Request
+from ecgtf.records.formats.clinical.leads import Lead, standard_record
+from ecgtf.records.formats.libraries import parsing, require
+from ecgtf.records.formats.limits import Refusal, check_samples, check_size
+from ecgtf.records.formats.vocabulary import millivolts_per, names_ecg
+from ecgtf.records.record import STANDARD_LEADS, Record
+
+MAX_ITEMS = 200_000
+_ITEM_TAGS = (b"\xfe\xff\x00\xe0", b"\xff\xfe\xe0\x00")
+_SAMPLE_TYPES = {"SB": "i1", "UB": "u1", "SS": "i2", "US": "u2", "SL": "i4", "UL": "u4", "SV": "i8", "UV": "u8"}
+# SCP-ECG numbers the leads, and the MDC codes repeat its numbers.
+_LEAD_CODE = re.compile(r"(?:5\.6\.3-9-|2:)(\d+)")
+_LEAD_NUMBERS = dict(zip((1, 2, 61, 62, 63, 64, 3, 4, 5, 6, 7, 8), STANDARD_LEADS, strict=True)) | {65: "-aVR"}
+
+
+def read_dicom(path: Path, name: str, request: Request) -> Record:
+    """Read the longest multiplex group that holds an ECG as it was recorded."""
+    pydicom = require("pydicom", "DICOM files")
+    with parsing("DICOM", "pydicom"):
+        _check_content(path, pydicom)
+        dataset = pydicom.dcmread(path, force=True, specific_tags=["WaveformSequence"])
+        if not (groups := list(dataset.get("WaveformSequence") or [])):
+            raise Refusal("it is DICOM without a waveform: a picture or a report, or truncated. Export the waveform.")
+        group = max(groups, key=_rank)
+        if _is_median(group):
+            raise Refusal("its DICOM waveform is a median beat, not a recording. Export the rhythm.")
+        leads = _leads(group, ">" if dataset.original_encoding[1] is False else "<")
+        fs = float(group.SamplingFrequency)
+        recordings = sum(not _is_median(other) for other in groups)
+    if recordings > 1:
+        request.warn(f"it holds {recordings} multiplex groups; read the longest ECG among them.")
+    return standard_record(leads, fs, name, request)
+
+
+def _check_content(path: Path, pydicom: Any) -> None:
+    """pydicom inflates a deflated file in one go, and makes an object of every item, so both are counted first."""
+    with path.open("rb") as file:
+        pydicom.filereader.read_preamble(file, force=True)
+        meta = pydicom.filereader.read_dataset(file, False, True, stop_when=lambda tag, *_: tag.group != 2)
+        is_deflated = meta.get("TransferSyntaxUID") == pydicom.uid.DeflatedExplicitVRLittleEndian
+        inflater, size, items = zlib.decompressobj(-zlib.MAX_WBITS), 0, 0
+        while block := file.read(1 << 14):
+            block = inflater.decompress(block) if is_deflated else block
+            size, items = size + len(block), items + sum(map(block.count, _ITEM_TAGS))
+            check_size(size, path.stat().st_size)
+            if items > MAX_ITEMS:
+                raise Refusal(f"it has more than the limit of {MAX_ITEMS:,} DICOM items. Export the waveform alone.")
+
+
+def _is_median(group: Any) -> bool:
+    is_short = group.NumberOfWaveformSamples < 2 * float(group.SamplingFrequency)
+    is_labelled = re.search(r"(?i)median|average|represent", str(group.get("MultiplexGroupLabel", "")))
+    return bool(is_labelled or (is_short and group.get("WaveformOriginality") == "DERIVED"))
+
+
+def _rank(group: Any) -> tuple[bool, bool, float]:
+    has_ecg = any(names_ecg(_lead_name(channel)) for channel in group.ChannelDefinitionSequence)
+    return not _is_median(group), has_ecg, group.NumberOfWaveformSamples / float(group.SamplingFrequency)
+
+
+def _leads(group: Any, byte_order: str) -> list[Lead]:
+    if (kind := _SAMPLE_TYPES.get(group.WaveformSampleInterpretation)) is None:
+        raise Refusal("its DICOM waveform is companded like audio, so it is no ECG. Export the ECG.")
+    width, length = int(group.NumberOfWaveformChannels), int(group.NumberOfWaveformSamples)
+    counts = np.frombuffer(group.WaveformData, byte_order + kind, width * length).reshape(length, width)
+    check_samples(counts.size)
+    padding = np.frombuffer(group.get("WaveformPaddingValue") or b"", counts.dtype)[:1]
+    leads = []
+    for column, channel in zip(counts.T, group.ChannelDefinitionSequence, strict=True):
+        values = np.where(np.isin(column, padding), np.nan, column.astype(float))
+        unit = next(iter(channel.get("ChannelSensitivityUnitsSequence") or []), {})
+        scale = millivolts_per(str(unit.get("CodeValue", ""))) or millivolts_per(str(unit.get("CodeMeaning", "")))
+        sensitivity = float(channel.get("ChannelSensitivity") or 0)
+        if scale and sensitivity:
+            values *= sensitivity * float(channel.get("ChannelSensitivityCorrectionFactor") or 1)
+            values = (values + float(channel.get("ChannelBaseline") or 0)) * scale
+        leads.append(Lead(_lead_name(channel), values, bool(scale and sensitivity)))
+    return leads
+
+
+def _lead_name(channel: Any) -> str:
+    source = next(iter(channel.get("ChannelSourceSequence") or []), {})
+    code = _LEAD_CODE.fullmatch(str(source.get("CodeValue", "")))
+    known = _LEAD_NUMBERS.get(int(code[1])) if code else None
+    return known or str(source.get("CodeMeaning") or channel.get("ChannelLabel") or "")

@@ -1,0 +1,115 @@
+"""The samples in WFDB signal files. The wfdb package cannot be given a header that was parsed elsewhere."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ecgtf.records.formats.limits import check_samples, check_size
+from ecgtf.records.formats.wfdb_header import Header, SignalSpec
+
+REMEDY = "Delete the file and download or copy it again."
+_PLAIN_TYPES = {8: "i1", 16: "<i2", 32: "<i4", 61: ">i2", 80: "u1", 160: "<u2"}
+_FLAC_FORMATS = (508, 516, 524)
+# The smallest value that fits these bits marks a missing sample.
+_BITS = {8: 8, 16: 16, 24: 24, 32: 32, 61: 16, 80: 8, 160: 16, 212: 12, 310: 10, 311: 10, 508: 8, 516: 16, 524: 24}
+
+
+def count_frames(header: Header) -> int:
+    """The length of a record of one segment. If the header does not state it, the files' sizes do."""
+    stored = [signal for signal in header.signals if signal.format]
+    files = {signal.file for signal in stored}
+    return header.frames or min((_stored_frames([x for x in stored if x.file == file]) for file in files), default=0)
+
+
+def read_counts(header: Header, rows: Sequence[int], frames: int, out: Sequence[np.ndarray]) -> None:
+    """Fill each array in `out` with a signal's counts above its baseline, and leave it as it is past their end."""
+    for file in dict.fromkeys(header.signals[row].file for row in rows if header.signals[row].format):
+        members = [row for row, signal in enumerate(header.signals) if signal.file == file and signal.format]
+        group = [header.signals[row] for row in members]
+        table = _read_frames(group, frames, header.path)
+        starts = dict(zip(members, np.cumsum([0, *(signal.per_frame for signal in group)]), strict=False))
+        for row, target in zip(rows, out, strict=True):
+            if row not in starts:
+                continue
+            signal = header.signals[row]
+            values = table[:, starts[row] : starts[row] + signal.per_frame].ravel()
+            if signal.format == 8:  # differences
+                values = signal.first_value + np.cumsum(values, dtype=np.int64)
+            values = values[signal.skew * signal.per_frame :][: len(target)]
+            target = target[: len(values)]
+            np.subtract(values, signal.baseline, out=target, dtype=float)
+            if signal.format != 8:
+                target[values == -(1 << (_BITS[signal.format] - 1))] = np.nan
+
+
+def _stored_frames(group: Sequence[SignalSpec]) -> int:
+    first, width = group[0], sum(signal.per_frame for signal in group)
+    if first.format not in _BITS or any(signal.format != first.format for signal in group):
+        raise ValueError(f"the storage format of {first.file} is not one that WFDB defines. Correct the header.")
+    if not first.file.is_file():
+        raise FileNotFoundError(f"{first.file} is missing, though the header names it. Download or copy it there.")
+    check_size(size := first.file.stat().st_size)
+    if first.format in _FLAC_FORMATS:
+        return len(_read_flac(group))
+    size = max(0, size - first.offset)
+    return (size * 3 // 4 if _BITS[first.format] == 10 else size * 8 // _BITS[first.format]) // width
+
+
+def _read_frames(group: Sequence[SignalSpec], frames: int, header: Path) -> np.ndarray:
+    """The stored integers of the signals that share a file, as (frames, samples in a frame)."""
+    first, width = group[0], sum(signal.per_frame for signal in group)
+    flac = _read_flac(group) if first.format in _FLAC_FORMATS and first.file.is_file() else None
+    stored = _stored_frames(group) if flac is None else len(flac)
+    if stored < frames:
+        raise ValueError(f"{first.file} is truncated: {stored:,} of the {frames:,} samples in {header.name}. {REMEDY}")
+    if flac is not None:
+        return flac
+    count = min(stored, frames + max(signal.skew for signal in group)) * width
+    with first.file.open("rb") as file:
+        if first.offset < 128 and file.read(8) == b"MATLAB 5":
+            raise ValueError(f"{first.file} was saved anew in MATLAB, so {header.name} no longer fits it. {REMEDY}")
+        file.seek(first.offset)
+        size = (count + 2) // 3 * 4 if _BITS[first.format] == 10 else (count + 1) * _BITS[first.format] // 8 + 1
+        raw = file.read(size)
+    return _decode(raw, first.format, count)[:count].reshape(-1, width)
+
+
+def _decode(raw: bytes, storage: int, count: int) -> np.ndarray:
+    bits = _BITS[storage]
+    if storage in _PLAIN_TYPES:
+        values = np.frombuffer(raw, _PLAIN_TYPES[storage], count)
+        return values.astype(np.int32) - (1 << (bits - 1)) if values.dtype.kind == "u" else values
+    raw += bytes(-len(raw) % 12)  # the last group of samples may be incomplete
+    if storage == 24:
+        low, middle, high = np.frombuffer(raw, np.uint8).reshape(-1, 3).T.astype(np.int32)
+        parts = [low | middle << 8 | high << 16]
+    elif storage == 212:
+        low, middle, high = np.frombuffer(raw, np.uint8).reshape(-1, 3).T.astype(np.int16)
+        parts = [low | (middle & 15) << 8, high | (middle >> 4) << 8]
+    elif storage == 310:
+        low, high = np.frombuffer(raw, "<u2").reshape(-1, 2).T.astype(np.int32)
+        parts = [low >> 1, high >> 1, low >> 11 | (high >> 11) << 5]
+    else:
+        words = np.frombuffer(raw, "<i4")
+        parts = [words, words >> 10, words >> 20]
+    sign = 1 << (bits - 1)
+    return ((np.stack(parts, axis=1).ravel() & (2 * sign - 1)) ^ sign) - sign
+
+
+def _read_flac(group: Sequence[SignalSpec]) -> np.ndarray:
+    import soundfile
+
+    first = group[0]
+    try:
+        with first.file.open("rb") as file, soundfile.SoundFile(file) as sound:
+            bits = {"PCM_S8": 8, "PCM_16": 16, "PCM_24": 24}.get(sound.subtype)
+            if not bits or sound.channels != len(group) or any(x.per_frame != first.per_frame for x in group):
+                raise ValueError(f"{first.file} does not hold the signals that its header lists. {REMEDY}")
+            check_samples(sound.frames * sound.channels)
+            values = sound.read(dtype="int32", always_2d=True)[first.offset :] >> (32 - bits)
+    except soundfile.SoundFileError:
+        raise ValueError(f"{first.file} is truncated, or is not FLAC as its header says. {REMEDY}") from None
+    frames = len(values) // first.per_frame
+    by_frame = values[: frames * first.per_frame].reshape(frames, first.per_frame, len(group))
+    return by_frame.transpose(0, 2, 1).reshape(frames, first.per_frame * len(group))
