@@ -69,6 +69,7 @@ model: # the model group adds the backbone's name and options
 
 protocol:
   standard_split: true # keep the split that a database or a label table gives
+  split_frames: false # split dmd_wst's frames and not its windows, as published; only for protocol=paper
 
 augment: # training windows only
   shift_s: 0 # how far a window may move within its labelled stretch

@@ -1,6 +1,7 @@
 # @package _global_
 # model.classifier chooses among the thesis's classifiers.
 defaults:
+  - override /publication: dmd_wst
   - override /data: rhythm4
   - override /model: dmd_wst
 name: dmd_wst_knn

@@ -1,5 +1,6 @@
 # @package _global_
 defaults:
+  - override /publication: dmd_wst
   - override /data: mendeley17
   - override /model: dmd_wst
 name: dmd_wst_knn_mendeley

@@ -1,11 +1,17 @@
 """How much of an image's band a denoiser lets through."""
 
+import logging
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import torch
 
+from ecgtf.models.building import decomposition_of
+from ecgtf.models.spec import ModelSpec
 from ecgtf.transforms import frequency_grid
+
+log = logging.getLogger(__name__)
 
 PROBES = 16
 PROBE_S = 6.0
@@ -61,11 +67,22 @@ def band_kept(
     return float(np.mean(burst_gains(clean, fs, centres) >= LEAST_GAIN))
 
 
-def blank_image_warning(name: str, kept: float, fmin: float, fmax: float) -> str | None:
-    """Return what to tell the user if the denoiser `name` keeps too small a share of the band, else None."""
+def band_warning(spec: ModelSpec) -> str | None:
+    """Return what to tell the user if the model's denoiser leaves much of its image blank, else None."""
+    name, image = spec.denoise.name, spec.image
+    if "none" in (name, spec.transform.name) or image.fmin >= image.fmax:
+        return None
+    with torch.no_grad(), torch.random.fork_rng(devices=[]):
+        module = decomposition_of(spec)
+        clean = spec.frontend().clean if module is None else lambda x: module(torch.from_numpy(x))
+        try:
+            kept = band_kept(clean, spec.fs, image.fmin, image.fmax, image.spacing)
+        except Exception as error:  # a user's denoiser may take only windows of its own length
+            log.info("How much of the image's band denoise=%s keeps was not measured: %s", name, error)
+            return None
     if kept >= ENOUGH:
         return None
     return (
-        f"denoise={name} empties about {1 - kept:.0%} of the image's rows, which span {fmin:g} to {fmax:g} Hz. "
-        "Widen the denoiser's band, or narrow image.fmin and image.fmax."
+        f"denoise={name} empties about {1 - kept:.0%} of the image's rows, which span {image.fmin:g} to "
+        f"{image.fmax:g} Hz. Widen the denoiser's band, or narrow image.fmin and image.fmax."
     )

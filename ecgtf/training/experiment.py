@@ -19,13 +19,14 @@ from ecgtf.evaluation import summarise
 from ecgtf.files import read_csv, write_csv
 from ecgtf.inference.devices import describe_device, warn_of_idle_gpu
 from ecgtf.inference.members import Member, NetworkModel, PipelineModel, open_member, save_member
+from ecgtf.models.passband import band_warning
 from ecgtf.plugins import load_plugins
 from ecgtf.reports.examples import pick_examples
 from ecgtf.reports.plots.scores import Example
 from ecgtf.training.checking import check_settings
 from ecgtf.training.finetuning import freeze, initialise, seen_patients
 from ecgtf.training.fitting import RESUME_FILE, fit_network
-from ecgtf.training.pipelines import PipelineFitter
+from ecgtf.training.pipelines import PipelineFitter, by_frame, frame_warning, rows_per_window
 from ecgtf.training.runs.folder import claim, run_folder
 from ecgtf.training.runs.identity import code_of, setting_digest
 from ecgtf.training.runs.results import about_model, write_results
@@ -56,16 +57,24 @@ class Experiment:
         self.is_main = is_main_process() or not settings.trainer.distributed
 
         published = settings.protocol.name == "paper"
-        self.windows = windows = prepare_windows(settings.data, settings.detector, published, frontend.features)
+        whole = prepare_windows(settings.data, settings.detector, published, frontend.features)
+        self._frames = rows_per_window(settings, whole)
+        self.windows = windows = by_frame(whole, self._frames)
         self.folds = make_folds(windows, settings.protocol)
         self.split = split_table(windows, self.folds)
+        if self._frames > 1:
+            self.split["frame"] = self.split.index % self._frames
         self.spec = settings.spec(windows.task, windows.classes, windows.multilabel)
         if windows.task.unit == "recording":
             shortest_s = float((windows.table["end_s"] - windows.table["start_s"]).min())
             self.spec.shortest_s = math.floor(shortest_s) if 1 <= shortest_s < self.spec.window_s else None
         self._check_data()
-        self._source = cleaned_once(windows, frontend)
-        self._pipelines = PipelineFitter(self.spec, *self._source, settings.protocol.by_patient)
+        self._band_warning = None if self.is_classical else band_warning(self.spec)
+        if self._band_warning:
+            log.warning(self._band_warning)
+        cleaned, frontend = cleaned_once(whole, frontend)
+        self._source = by_frame(cleaned, self._frames), frontend
+        self._pipelines = PipelineFitter(self.spec, *self._source, settings.protocol.by_patient, self._frames)
 
     def _check_data(self) -> None:
         """What could not be checked before the data was known."""
@@ -214,6 +223,10 @@ class Experiment:
             notes.append("The published folds test some records more than once and others never.")
         if self.spec.multilabel and "val" not in self.folds[0]:
             notes.append("With no validation set to choose them on, every threshold is 0.5.")
+        if self._band_warning:
+            notes.append(self._band_warning)
+        if self._frames > 1:
+            warnings.append(frame_warning(self.folds, self._frames, settings.evaluate_on))
         if source := settings.model.init_from:
             notes.append(f"Training started from the weights of {Path(source).name}.")
             if shared := seen_patients(source) & set(predictions["patient"]):

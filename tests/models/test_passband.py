@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from ecgtf.filters import denoise
-from ecgtf.models.passband import band_kept, blank_image_warning, burst_gains
-from ecgtf.transforms import FDM, GSMD
+from ecgtf.models.passband import band_kept, band_warning, burst_gains
+from ecgtf.training import Experiment
+from ecgtf.transforms import FDM
 from ecgtf.workflows.settings import compose_settings
 
 
@@ -20,17 +20,25 @@ def test_bursts_measure_a_linear_filters_response():
 def test_the_share_is_that_of_the_rows_below_the_last_edge(spacing, share):
     kept = band_kept(FDM(250, [0.5, 40]), 250, 10, 90, spacing)
     assert kept == pytest.approx(share, abs=1 / 32)
-    assert "10 to 90 Hz" in blank_image_warning("fdm", kept, 10, 90)
 
 
-@pytest.mark.parametrize("band", [(128, 1, 40, "log"), (250, 10, 90, "linear")])
-@pytest.mark.parametrize("name", ["gsmd", "default", "dtcwt", "notch"])
-def test_removing_noise_is_not_emptying_the_band(name, band):
-    clean = GSMD(band[0], baseline_hz=0.5) if name == "gsmd" else partial(denoise, fs=band[0], method=name)
-    assert blank_image_warning(name, band_kept(clean, *band), *band[1:3]) is None
+def warning_of(*overrides):
+    settings = compose_settings(["experiment=fdm_slt_vgg19", *overrides])
+    return band_warning(settings.spec(settings.data, ["a", "b"]))
 
 
-@pytest.mark.parametrize(("protocol", "top"), [("paper", 90), ("inter_patient", 40)])
-def test_the_fdm_experiment_fills_its_image(protocol, top):
-    settings = compose_settings(["experiment=fdm_slt_vgg19", f"protocol={protocol}"])
-    assert settings.denoise["edges"][-1] == settings.image.fmax == top
+@pytest.mark.parametrize("protocol", ["paper", "inter_patient"])
+@pytest.mark.parametrize("name", ["fdm", "gsmd", "default"])
+def test_removing_noise_is_not_emptying_the_band(name, protocol):
+    assert warning_of(f"denoise={name}", f"protocol={protocol}") is None
+
+
+def test_bands_that_stop_short_of_the_published_image_are_named():
+    assert "62% of the image's rows, which span 10 to 90 Hz" in warning_of("protocol=paper", "denoise.edges=[0.5,40]")
+
+
+def test_a_run_logs_and_notes_a_blank_image(tmp_path, caplog):
+    words = "experiment=demo data.synthetic_patients=3 denoise=lowpass denoise.cutoff=3 image.height=16 image.width=32"
+    experiment = Experiment(compose_settings([*words.split(), "protocol=intra_patient"]), tmp_path)
+    assert "denoise=lowpass empties" in caplog.text
+    assert "denoise=lowpass empties" in " ".join(experiment._about("", None)["notes"])

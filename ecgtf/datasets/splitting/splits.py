@@ -24,6 +24,8 @@ class Protocol:
         val_fraction: The validation set's share of what the test set leaves.
         seed: Seeds the split alone, so that runs with different training seeds can be paired.
         standard_split: Keep the split that a database or a label table gives its recordings.
+        split_frames: Split the frames of `dmd_wst` at random, as published, so that one window is on both sides.
+            Only for "paper". Other models have one frame a window.
     """
 
     name: str = "inter_patient"
@@ -32,10 +34,13 @@ class Protocol:
     val_fraction: float = 0.15
     seed: int = 0
     standard_split: bool = True
+    split_frames: bool = False
 
     def __post_init__(self) -> None:
         if self.name not in PROTOCOLS:
             raise ValueError(f"protocol.name={self.name} is unknown. Choose from {', '.join(PROTOCOLS)}.")
+        if self.split_frames and self.name != "paper":
+            raise ValueError("protocol.split_frames=true puts a window on both sides, so it needs protocol=paper.")
         if self.folds < 1:
             raise ValueError(f"protocol.folds must be 1 (a hold-out) or more, not {self.folds}.")
         if self.seed < 0:

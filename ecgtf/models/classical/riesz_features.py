@@ -30,6 +30,7 @@ class RieszFeatures:
     """
 
     needs_beats = True
+    frames = 1
 
     def __init__(
         self, fs: float, order: float = 0.6, band: Sequence[float] | None = (5, 25), wavelet: str = "db4"

@@ -25,7 +25,7 @@ _LATER_OPTIONS = {
     **{"augment.lead_dropout": 0.0, "augment.time_mask": 0.0, "augment.frequency_mask": 0.0},
     **{"model.feature_width": 128, "model.feature_dropout": 0.1, "model.feature_weight": 0.5},
     **{"model.init_from": None, "model.freeze": False, "loss.name": "cross_entropy", "loss.class_weights": None},
-    "calibrate": False,
+    **{"calibrate": False, "protocol.split_frames": False},
 }
 _NOT_OF_PIPELINES = {"model.pretrained": False, "model.features": []}
 _OWN_CODE = "ecgtf's own code"

@@ -42,7 +42,12 @@ def rescore(
     past, files = read_csv(run / "split.csv"), model_files(run)
     if len(files) != past["fold"].nunique():
         raise FileNotFoundError(f"{run} is not finished. Run its training command again to complete it.")
-    model = open_member(files[0])
+    if "frame" in past and same_windows:
+        raise ValueError(
+            f"{run} split frames, so it was trained on part of nearly every window. Give other data, "
+            "or train again with protocol.split_frames=false."
+        )
+    past, model = past.drop(columns="frame", errors="ignore"), open_member(files[0])
     spec, frontend, task = model.spec, replace(model.frontend, detector=settings.detector), settings.data
     if spec.n_leads > 1 or task.leads == "all":  # a model of one lead may be scored on any other
         task = replace(task, leads=spec.leads, lead=None)

@@ -29,7 +29,8 @@ def test_the_checkpoint_gives_its_stored_probabilities(expected, tmp_path):
 
 def test_its_configuration_gives_its_stored_features(expected, tmp_path):
     settings = read_settings(tmp_path / "run")
-    features = build_classical(fs=128, seed=0, **settings.model).extract(expected["windows"])
+    assert settings.protocol.name == "paper" and not settings.protocol.split_frames
+    features = build_classical("dmd_wst", 128, 0, **settings.model.options).extract(expected["windows"])
     assert features.shape == (3, 5, 189)
     np.testing.assert_allclose(features[:, 0], expected["features"], atol=2e-3)
 
