@@ -35,8 +35,8 @@ def write_records(folder: Path, count: int) -> None:
 
 
 def measure(folder: Path, count: int) -> dict[str, float]:
-    from ecgtf.datasets.task import Task
     from ecgtf.datasets import prepare_windows
+    from ecgtf.datasets.task import Task
 
     def prepare(records: int, cache: str) -> tuple[float, int]:
         rows = [{"file": f"r{n}.hea", "label": "ab"[n % 2], "patient": n} for n in range(records)]

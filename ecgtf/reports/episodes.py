@@ -1,7 +1,12 @@
 """A table of labels in short: its runs of one label, and each label's share."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
+
+# With several labels a window, none may reach its threshold.
+NO_LABEL = "no label"
 
 
 def find_episodes(table: pd.DataFrame) -> pd.DataFrame:
@@ -12,10 +17,6 @@ def find_episodes(table: pd.DataFrame) -> pd.DataFrame:
     )
     episodes["start_s"] = np.maximum(episodes["start_s"], episodes["end_s"].shift(fill_value=0))
     return episodes.reset_index(drop=True)
-
-
-def row_name(table: pd.DataFrame) -> str:
-    return "beat" if "r_peak_s" in table else "window"
 
 
 def counted(count: int, noun: str) -> str:
@@ -34,8 +35,17 @@ def clock(seconds: float) -> str:
     return f"{minutes // 60}:{minutes % 60:02d}:{second:02d}" if minutes >= 60 else f"{minutes}:{second:02d}"
 
 
-def summary_line(table: pd.DataFrame) -> str:
-    parts = [
-        f"{label} {count:,} ({share(count, len(table))})" for label, count in table["label"].value_counts().items()
-    ]
-    return "; ".join([counted(len(table), row_name(table)), *parts])
+def summary_line(table: pd.DataFrame, unit: str) -> str:
+    """How many windows or beats have each label; or a whole recording's label, with its probability."""
+    if unit == "recording":
+        row = table.iloc[0]
+        return f"{row['label']} ({row['fault']})" if row["fault"] else ", ".join(with_probabilities(row))
+    counts = table["label"].replace("", NO_LABEL).value_counts()
+    parts = [f"{label} {count:,} ({share(count, len(table))})" for label, count in counts.items()]
+    return "; ".join([counted(len(table), unit), *parts])
+
+
+def with_probabilities(row: Any) -> list[str]:
+    """Each label of a readable row, as "af (0.93)"."""
+    names = [row["label"]] if f"p_{row['label']}" in row else row["label"].split(";")
+    return [f"{name} ({row[f'p_{name}']:.2f})" for name in names if f"p_{name}" in row] or [NO_LABEL]

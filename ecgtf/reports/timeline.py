@@ -9,7 +9,7 @@ import pandas as pd
 from ecgtf.beats.heart_rate import HeartRate
 from ecgtf.datasets.task import UNREADABLE
 from ecgtf.files import write_text
-from ecgtf.inference.notice import NOT_A_DEVICE, SYNTHETIC_MODEL
+from ecgtf.inference.notice import NORMAL_IS_NARROW, NOT_A_DEVICE, SYNTHETIC_MODEL, normal_is_narrow
 from ecgtf.models.spec import ModelSpec
 from ecgtf.records import Record
 from ecgtf.reports import episodes, wording
@@ -25,7 +25,9 @@ def write_timeline(
     path: Path, record: Record, peaks: np.ndarray, table: pd.DataFrame, spec: ModelSpec, model_name: str
 ) -> None:
     """`record` holds the one lead that `table`, from `label_signal`, labels; `peaks` are its R peaks."""
-    colours = timeline_plots.label_colours(spec.classes)
+    table = table.assign(label=table["label"].replace("", episodes.NO_LABEL))
+    combinations = sorted(set(table["label"]) - {*spec.classes, UNREADABLE})
+    colours = timeline_plots.label_colours([*spec.classes, *combinations])
     runs = episodes.find_episodes(table).eval("seconds = end_s - start_s")
     counts = table["label"].value_counts().reindex(list(colours), fill_value=0)
     # Rare labels first, so that a cut list keeps the one episode that matters.
@@ -37,7 +39,9 @@ def write_timeline(
         start_s, end_s = _strip_bounds(row, record.duration)
         inside = table[(table["end_s"] > start_s) & (table["start_s"] < end_s)] if spec.unit == "beat" else None
         picture = timeline_plots.strip(record, peaks, start_s, end_s, colours, inside)
-        strips.append({"row": row, "picture": picture, "rate": rates.loc[row["start_s"] : row["end_s"]].median()})
+        rate, is_read = rates.loc[row["start_s"] : row["end_s"]].median(), row["label"] and not row["fault"]
+        scores = ", ".join(episodes.with_probabilities(row)) if is_read else None
+        strips.append({"row": row, "picture": picture, "rate": rate, "scores": scores})
 
     pages = jinja2.Environment(loader=jinja2.PackageLoader("ecgtf.reports"), autoescape=True, trim_blocks=True)
     pages.filters.update(clock=episodes.clock, share=episodes.share, counted=episodes.counted)
@@ -50,25 +54,26 @@ def write_timeline(
         colours=colours,
         counts=counts.to_dict(),
         rows=len(table),
-        row_name=episodes.row_name(table),
+        row_name=spec.unit,
         faults=table.loc[table["fault"] != "", "fault"].value_counts().to_dict(),
         beats=len(rates),
         median_rate=rates.median(),
-        overview=timeline_plots.overview(record, rates, table, runs, spec.classes),
+        overview=timeline_plots.overview(record, rates, table, runs, spec, colours),
         episodes=listed,
         unfolded=_EPISODES_UNFOLDED,
         unlisted=len(runs) - len(listed),
         strips=strips,
         synthetic=SYNTHETIC_MODEL if spec.synthetic else None,
+        normal_note=NORMAL_IS_NARROW if normal_is_narrow(spec.classes) and counts["normal"] else None,
         not_a_device=NOT_A_DEVICE,
     )
     write_text(path, page)
 
 
 def _heart_rates(record: Record, peaks: np.ndarray, table: pd.DataFrame) -> pd.Series:
-    """By the time of each beat outside the unreadable rows. No interval spans such a row, or a gap."""
+    """By the time of each beat outside the rows of VF and the unreadable ones. No interval spans such a row, or a gap."""
     is_lost = ~np.isfinite(record.signal[0])
-    for start_s, end_s in table.loc[table["label"] == UNREADABLE, ["start_s", "end_s"]].to_numpy():
+    for start_s, end_s in table.loc[table["label"].isin([UNREADABLE, "vf"]), ["start_s", "end_s"]].to_numpy():
         is_lost[round(start_s * record.fs) : round(end_s * record.fs)] = True
     peaks = peaks[~is_lost[peaks]]
     follows_loss = np.logical_or.reduceat(is_lost, np.r_[0, peaks])[:-1]

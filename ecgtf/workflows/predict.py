@@ -14,7 +14,7 @@ from rich.progress import Progress, TaskID
 from ecgtf.beats import detect_rpeaks
 from ecgtf.files import write_text
 from ecgtf.inference.locating import DEFAULT_MODEL, model_path
-from ecgtf.inference.notice import notice
+from ecgtf.inference.notice import NORMAL_IS_NARROW, normal_is_narrow, notice
 from ecgtf.records import Record
 from ecgtf.records.record import default_lead
 from ecgtf.reports.episodes import summary_line
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="recordings, in any supported format")
     parser.add_argument(
-        "--model", metavar="RUN", help="a run's folder, a model file or a bundled model's name (default: rhythm3)"
+        "--model", metavar="RUN", help="a run's folder, a model file or a bundled name (default: rhythm3)"
     )
     parser.add_argument(
         "--out",
@@ -52,7 +52,7 @@ def run(args: argparse.Namespace) -> int:
 
     model = load_model(source).to(args.device, args.batch_size)
     report = partial(print, file=sys.stderr if args.out == "-" else sys.stdout, flush=True)
-    pooled, failures = {}, 0
+    pooled, failures, said_normal = {}, 0, False
     for number, job in enumerate(plan.jobs, 1):
         try:
             with _progress_bar() as bar:
@@ -68,7 +68,8 @@ def run(args: argparse.Namespace) -> int:
             cause = cause if str(job.path) in cause else f"{job.path}: {cause}"
             print(f"ecgtf predict: error: {shown(cause)}", file=sys.stderr)
             continue
-        report(f"{shown(job.path)}: {shown(summary_line(table))}")
+        report(f"{shown(job.path)}: {shown(summary_line(table, model.spec.unit))}")
+        said_normal |= "normal" in set(table["label"])
         if written := [shown(path) for path in (job.table, job.timeline) if path]:
             report(f"  Wrote {' and '.join(written)}")
     if pooled and plan.table:
@@ -78,6 +79,8 @@ def run(args: argparse.Namespace) -> int:
         sys.stdout.write(labels_text(pooled, model.spec, plan.format))
     if failures and len(plan.jobs) > 1:
         print(f"ecgtf predict: {failures} of {len(plan.jobs)} files were not labelled.", file=sys.stderr)
+    if said_normal and normal_is_narrow(model.classes):
+        report(NORMAL_IS_NARROW)
     if failures < len(plan.jobs):
         report(notice(model.spec.synthetic))
     return 1 if failures else 0

@@ -1,25 +1,22 @@
-from types import SimpleNamespace
-
 import numpy as np
 import pandas as pd
 import pytest
 
-from ecgtf.beats import detect_rpeaks
-from ecgtf.datasets.augmentation import Augmentation, Augmenter
+from ecgtf.datasets import Balance, ECGData, Frontend
 from ecgtf.datasets.features.beats import BEAT_FEATURES, beat_features
 from ecgtf.datasets.features.windows import WINDOW_FEATURES, window_features
-from ecgtf.datasets.frontend import Frontend
-from ecgtf.datasets.loading import Balance, BalancedSampler
-from ecgtf.datasets.task import Task
+from ecgtf.datasets.sampling import BalancedSampler
 from ecgtf.records.simulator import simulate
 from ecgtf.workflows.settings import CONF_DIR, compose_settings
 
 TABLE = pd.DataFrame({"label": ["a"] * 90 + ["b"] * 10, "patient": ["p"] * 80 + ["q"] * 20})
-RHYTHM3 = SimpleNamespace(task=Task("t", "rhythm3"), classes=["normal", "af", "vf"])
+NOISE = np.random.default_rng(0).normal(size=(30, 100))
 
 
 def drawn(balance, rank=0, processes=1, size=1000):
-    return TABLE.loc[[row for row, _ in BalancedSampler(TABLE, balance, size, 0, rank, processes)]]
+    return TABLE.loc[
+        np.concatenate([rows for rows, _ in BalancedSampler(TABLE, balance, size, 10, 0, rank, processes)])
+    ]
 
 
 def test_balancing_evens_out_classes_and_patients():
@@ -28,45 +25,47 @@ def test_balancing_evens_out_classes_and_patients():
     assert (drawn(Balance(1, 1))["patient"] == "p").mean() == pytest.approx(0.25, abs=0.002)
 
 
+def test_a_window_of_several_labels_takes_the_mean_of_their_shares():
+    table = pd.DataFrame({"label": ["a", "a", "a", "a;b"], "patient": list("pqrs")})
+    np.testing.assert_allclose(Balance(1, 0).shares(table), np.array([2, 2, 2, 5]) / 11)
+
+
 def test_processes_share_one_draw():
     halves = [drawn(Balance(0, 0), rank, 2, size=100).index for rank in (0, 1)]
     assert sorted([*halves[0], *halves[1]]) == list(range(100))
 
 
-@pytest.mark.parametrize(("roam", "bounds"), [(True, (2000, 5000)), (False, (3000, 4280))])
-def test_shifted_and_stretched_windows_stay_where_their_label_holds(roam, bounds):
-    augmenter = Augmenter(Augmentation(shift_s=60, stretch=0.3), RHYTHM3, roam)
-    ramp = np.arange(8000, dtype=np.float32)[None]
-    draws = np.array([augmenter.draw(ramp, 3000, 2000, 5000, np.random.default_rng(seed)) for seed in range(100)])
-    assert bounds[0] - 0.01 <= draws.min() < bounds[0] + 100
-    assert bounds[1] - 100 < draws.max() < bounds[1]
-    assert np.ptp(np.ptp(draws, axis=1)) > 200
+@pytest.mark.parametrize(
+    ("labels", "options", "classes", "first_targets"),
+    [
+        ([10, 9, 9] * 10, {}, ["9", "10"], [1, 0]),
+        (np.array([[1], [0], [0]] * 10), {"classes": ["no", "yes"]}, ["no", "yes"], [1, 0]),
+        (pd.Series(["b", "a", "a"] * 10, index=range(5, 35)), {}, ["a", "b"], [1, 0]),
+        (["b;a", "a", "b"] * 10, {}, ["a", "b"], [[1, 1], [1, 0]]),
+        ([["b", "a"], [], ["b"]] * 10, {}, ["a", "b"], [[1, 1], [0, 0]]),
+        (np.array([[0, 1.0], [1, 1], [1, 0]] * 10), {"classes": ["y", "x"]}, ["y", "x"], [[0, 1], [1, 1]]),
+    ],
+)
+def test_arrays_take_labels_as_people_hold_them(labels, options, classes, first_targets):
+    data = ECGData.from_arrays(NOISE, labels, fs=50, patients=np.arange(30) // 2, **options)
+    assert (data.classes, data.windows.targets[:2].tolist()) == (classes, first_targets)
+    assert not set(data.rows("test") // 2) & set(data.rows("train") // 2)
+    np.testing.assert_allclose(next(iter(data.test_dataloader()))["signal"][:, 0], NOISE[data.rows("test")], 1e-6)
 
 
-def test_a_replayed_window_has_the_rhythm_of_its_new_class():
-    augmenter, x = Augmenter(Augmentation(new_rhythm=1), RHYTHM3, True), simulate("af", 10, 128, seed=1)[0]
-    steps = {0: [], 1: []}
-    for seed in range(60):
-        replayed, target = augmenter.change_rhythm(x, 1, np.random.default_rng(seed))
-        assert replayed.shape == x.shape and replayed.dtype == np.float32
-        steps[target].append(np.median(np.abs(np.diff(np.log(np.diff(detect_rpeaks(replayed, 128)))))))
-    assert min(map(len, steps.values())) > 15
-    assert np.median(steps[0]) < 0.08 < 0.15 < np.median(steps[1])
-
-
-@pytest.mark.parametrize(("x", "target"), [(simulate("vf", 10, 128, seed=0)[0], 2), (np.zeros(1280), 0)])
-def test_fibrillation_and_beatless_windows_are_not_replayed(x, target):
-    augmenter = Augmenter(Augmentation(new_rhythm=1), RHYTHM3, True)
-    kept, kept_target = augmenter.change_rhythm(x, target, np.random.default_rng(0))
-    assert kept is x and kept_target == target
-
-
-def test_other_classes_are_not_replayed_and_the_log_says_so(monkeypatch):
-    warnings, x = [], simulate("normal", 10, 128, seed=0)[0]
-    monkeypatch.setattr("ecgtf.datasets.augmentation.log.warning", warnings.append)
-    windows = SimpleNamespace(task=RHYTHM3.task, classes=["normal", "paced"])
-    assert Augmenter(Augmentation(new_rhythm=1), windows, True).change_rhythm(x, 0, np.random.default_rng(0))[0] is x
-    assert "named normal and af" in warnings[0]
+@pytest.mark.parametrize(
+    ("x", "labels", "cause"),
+    [
+        (NOISE[0], [0, 1] * 50, "shape"),
+        (NOISE, [0, 1], "30 windows"),
+        (NOISE[:, :, None], [0, 1] * 15, "transpose"),
+        (np.where(NOISE > 3, np.nan, NOISE), [0, 1] * 15, "NaN"),
+        (NOISE, ["a", None] * 15, "missing"),
+    ],
+)
+def test_wrong_arrays_are_refused_by_cause(x, labels, cause):
+    with pytest.raises(ValueError, match=cause):
+        ECGData.from_arrays(x, labels, fs=50)
 
 
 def test_window_features_ignore_gain_and_sign_and_show_irregularity():

@@ -3,13 +3,15 @@ import shutil
 import numpy as np
 import pytest
 
-from ecgtf.datasets.preparation import cache
-from ecgtf.datasets.task import Task
 from ecgtf.datasets import prepare_windows
+from ecgtf.datasets.preparation import cache
+from ecgtf.datasets.task import CLASS_MEMBERS, Task
+from ecgtf.datasets.windows import crop_starts
 from ecgtf.records import simulator
 from ecgtf.records.annotations import Annotations
 from ecgtf.records.formats.wfdb_io import write_annotations, write_wfdb
 from ecgtf.records.record import Record
+from ecgtf.registry import Part
 
 
 def write_record(root, name, marks, signal=None):
@@ -32,8 +34,8 @@ def test_windows_lie_inside_one_rhythm_and_absent_records_are_counted(tmp_path):
         [40, "af"],
         [50, "af"],
     ]
-    assert windows.inventory["mitdb"]["records_absent"] == 47
-    assert isinstance(windows.leads(0), np.memmap)
+    assert windows.inventory["mitdb"].records_absent == 47
+    assert not windows.signals[0].flags.owndata  # it is mapped from the cache
 
 
 def test_windows_that_are_mostly_missing_are_left_out_and_reported(tmp_path):
@@ -42,7 +44,7 @@ def test_windows_that_are_mostly_missing_are_left_out_and_reported(tmp_path):
     write_record(tmp_path, "100", [(0, "+", "(N")], signal)
     windows = prepare_windows(task(tmp_path))
     assert windows.table["start_s"].tolist() == [0, 20, 30, 40, 50]
-    assert np.isfinite(windows.samples(0)).all()
+    assert np.isfinite(windows.samples(np.array([0]))).all()
     assert any("missing" in note for note in windows.notes)
 
 
@@ -50,10 +52,41 @@ def test_the_cache_is_reused_until_the_content_changes(tmp_path, monkeypatch):
     write_record(tmp_path, "101", [(0, "+", "(N")])
     prepare_windows(task(tmp_path))
     with monkeypatch.context() as patch:
-        patch.setattr(cache, "_build", lambda *_: pytest.fail("built again"))
+        patch.setattr(cache.WindowCache, "build", lambda *_: pytest.fail("built again"))
         prepare_windows(task(tmp_path))
     write_record(tmp_path, "101", [(0, "+", "(AFIB")])
     assert set(prepare_windows(task(tmp_path)).table["label"]) == {"af"}
+
+
+def test_an_edited_class_table_cuts_new_windows(tmp_path, monkeypatch):
+    write_record(tmp_path, "101", [(0, "+", "(N"), (7500, "+", "(AFL")])
+    assert set(prepare_windows(task(tmp_path)).table["label"]) == {"normal"}
+    monkeypatch.setitem(CLASS_MEMBERS["rhythm3"], "af", ("AFIB", "AFL"))
+    assert set(prepare_windows(task(tmp_path)).table["label"]) == {"normal", "af"}
+
+
+def test_a_broken_record_is_named_and_counted(tmp_path):
+    for name in ("100", "101", "103"):
+        write_record(tmp_path, name, [(0, "+", "(N")])
+    (tmp_path / "mitdb/101.dat").write_bytes(b"cut short")
+    windows = prepare_windows(task(tmp_path))
+    assert set(windows.table["record"]) == {"100", "103"} and windows.inventory["mitdb"].records_used == 2
+    assert "1 of 3 records cannot be read and were left out: mitdb/101." in windows.notes
+
+
+def test_a_recording_is_one_row_for_each_labelled_stretch_and_its_crops_stay_inside(tmp_path):
+    np.savetxt(tmp_path / "a.txt", np.arange(5000.0))
+    (tmp_path / "labels.csv").write_text("file,label,patient,start_s,end_s\na.txt,x,1,0,3\na.txt,y;z,1,20,45\n")
+    windows = prepare_windows(Task("mine", "folder", unit="recording", fs=100, folder=tmp_path, file_fs=100))
+    assert windows.table[["start_s", "end_s", "label"]].values.tolist() == [[0, 3, "x"], [20, 45, "y;z"]]
+    assert windows.targets.tolist() == [[1, 0, 0], [0, 1, 1]]
+    assert np.ptp(windows.samples(np.array([0]))) == 299
+
+
+@pytest.mark.parametrize("n_samples", [100, 101, 149, 250, 1234])
+def test_crops_cover_a_recording_from_end_to_end(n_samples):
+    starts = crop_starts(n_samples, 100)
+    assert starts[0] == 0 and starts[-1] + 100 == n_samples and (np.diff(starts) <= 75).all()
 
 
 def test_several_supraventricular_beats_make_a_window_sv(tmp_path):
@@ -67,12 +100,12 @@ def test_detected_beats_take_reference_labels_and_the_rest_are_counted(tmp_path)
     marks = [(peak, "V" if index == 20 else "N", "") for index, peak in enumerate(peaks) if index != 10]
     phantom = (int(peaks[30:32].mean()), "A", "")
     write_record(tmp_path, "100", sorted([*marks, phantom]), signal)
-    windows = prepare_windows(task(tmp_path, "beats_aami", unit="beat", window_s=1.0), "default")
+    windows = prepare_windows(task(tmp_path, "beats_aami", unit="beat", window_s=1.0), Part("default"))
     assert (windows.detection["missed"], windows.detection["false"]) == (1, 1)
     assert windows.detection["missed_by_class"] == {"S": 1}
     row = windows.table.index[windows.table["label"] == "V"].item()
     assert windows.table["start_s"][row] + 0.5 == pytest.approx(peaks[20] / 250, abs=0.02)
-    assert abs(windows.samples(row).argmax() - 64) <= 1
+    assert abs(windows.samples(np.array([row])).argmax() - 64) <= 1
 
 
 def test_a_folder_is_labelled_by_its_table(tmp_path):

@@ -4,14 +4,15 @@ import numpy as np
 import pytest
 import torch
 
-from ecgtf.inference.model import load_model, save_model
+from ecgtf.inference.members import save_member
+from ecgtf.inference.model import load_model
 from ecgtf.training.callbacks import Monitor
 
 
 @pytest.mark.parametrize("suffix", [".ckpt", ".safetensors"])
 def test_one_file_maps_signal_to_label(tiny_run, tmp_path, suffix):
     model, windows = load_model(tiny_run), np.random.default_rng(0).normal(size=(3, 1280))
-    save_model(model.members[0], tmp_path / f"copy{suffix}")
+    save_member(model.members[0], tmp_path / f"copy{suffix}")
     np.testing.assert_array_equal(
         load_model(tmp_path / f"copy{suffix}").probabilities(windows), model.probabilities(windows)
     )
@@ -39,12 +40,13 @@ def test_newer_and_truncated_files_are_refused_by_cause(tiny_run, tmp_path):
 
 def test_early_stopping_keeps_the_best_epoch():
     class Trainer:
-        should_stop = False
+        should_stop = sanity_checking = False
 
     monitor, trainer, module = Monitor(True, 2, lambda _: None), Trainer(), torch.nn.Linear(1, 1)
     for epoch, score in enumerate([0.5, 0.9, 0.8, 0.7, 1.0]):
         torch.nn.init.constant_(module.bias, epoch)
         trainer.current_epoch, trainer.callback_metrics = epoch, {"val_loss": 1.0, "val_macro_f1": score}
+        monitor.on_validation_end(trainer, module)
         monitor.on_train_epoch_end(trainer, module)
         if trainer.should_stop:
             break

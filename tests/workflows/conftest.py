@@ -101,12 +101,12 @@ def builds(tmp_path, monkeypatch):
     """A function that lists the records whose cache entry this process or its forks have built."""
     from ecgtf.datasets.preparation import cache
 
-    build, journal = cache._build, tmp_path / "builds.txt"
+    build, journal = cache.WindowCache.build, tmp_path / "builds.txt"
 
-    def noted(source, *rest):
+    def noted(self, source, *rest):
         with journal.open("a") as file:
             print(source.record, file=file)
-        build(source, *rest)
+        build(self, source, *rest)
 
-    monkeypatch.setattr(cache, "_build", noted)
+    monkeypatch.setattr(cache.WindowCache, "build", noted)
     return lambda: journal.read_text().split()

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 from ecgtf.cli import main
-from ecgtf.datasets.loading import Balance, BalancedSampler
+from ecgtf.datasets.sampling import Balance, BalancedSampler
 from ecgtf.files import read_csv
 from ecgtf.records import simulator
 from ecgtf.records.databases.physionet.mitdb import Mitdb
@@ -106,7 +106,7 @@ def test_two_nodes_download_and_build_once_and_resume(
 
 def test_processes_train_on_different_windows():
     table = pd.DataFrame({"label": list("aaabbbb"), "patient": list("1234567")})
-    shares = [[row for row, _ in BalancedSampler(table, Balance(0, 0), 7, 0, rank, 2)] for rank in (0, 1)]
+    shares = [next(iter(BalancedSampler(table, Balance(0, 0), 7, 8, 0, rank, 2))).rows for rank in (0, 1)]
     assert len(shares[0]) == len(shares[1]) == 3
     assert len({*shares[0], *shares[1]}) == 6
 

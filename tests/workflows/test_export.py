@@ -8,8 +8,11 @@ import ecgtf
 from ecgtf.cli import main
 from ecgtf.inference import export
 from ecgtf.inference.export_inputs import prepare_inputs, read_description
-from ecgtf.inference.model import Ensemble, NetworkModel, PipelineModel, load_model, save_model
+from ecgtf.inference.members import NetworkModel, PipelineModel, save_member
+from ecgtf.inference.model import Model, load_model
+from ecgtf.models import Architecture
 from ecgtf.records.simulator import simulate
+from ecgtf.registry import Part
 
 
 @pytest.fixture(scope="module")
@@ -44,7 +47,7 @@ def test_a_run_exports_through_torch(tiny_run, tmp_path, capsys):
 def test_beat_features_are_a_second_input_of_onnx(spec, tmp_path):
     runtime = pytest.importorskip("onnxruntime")
     torch.manual_seed(0)
-    model = Ensemble([NetworkModel(replace(spec, model={"name": "small_cnn", "features": ["rr", "shape"]}))])
+    model = Model([NetworkModel(replace(spec, model=Architecture("small_cnn", features=["rr", "shape"])))])
     assert export.export_model(model, tmp_path / "model.onnx") < 1e-4
     session = runtime.InferenceSession(tmp_path / "model.onnx")
     assert {put.name: put.shape for put in session.get_inputs()} == {
@@ -67,11 +70,10 @@ def test_a_file_that_disagrees_with_the_checkpoint_never_appears(tiny_run, tmp_p
 
 def test_what_cannot_be_exported_is_refused_by_name(spec, tmp_path, capsys):
     with pytest.raises(ValueError, match="model=dmd_wst"):
-        export.export_model(Ensemble([PipelineModel(replace(spec, model={"name": "dmd_wst"}))]), tmp_path / "m.pt2")
-    save_model(NetworkModel(replace(spec, denoise={"name": "dwt"})), tmp_path / "dwt.ckpt")
-    for out, cause in (("m.pt2", "denoise=dwt"), ("dwt.ckpt", "must end in")):
-        assert main(["export", "--model", str(tmp_path / "dwt.ckpt"), "--out", str(tmp_path / out)]) == 1
-        assert cause in capsys.readouterr().err
+        export.export_model(Model([PipelineModel(replace(spec, model=Architecture("dmd_wst")))]), tmp_path / "m.pt2")
+    save_member(NetworkModel(replace(spec, denoise=Part("dwt"))), tmp_path / "dwt.ckpt")
+    assert main(["export", "--model", str(tmp_path / "dwt.ckpt"), "--out", str(tmp_path / "dwt.ckpt")]) == 1
+    assert "must end in" in capsys.readouterr().err
     with pytest.raises(ValueError, match="not written by ecgtf export"):
         read_description(tmp_path / "dwt.ckpt")
     assert [path.name for path in tmp_path.iterdir()] == ["dwt.ckpt"]

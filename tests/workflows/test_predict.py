@@ -6,13 +6,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import softmax
 
 import ecgtf
 from ecgtf.cli import main
 from ecgtf.files import read_csv
-from ecgtf.inference import locating as default_model
+from ecgtf.inference import locating
 from ecgtf.inference.labelling import label_signal
-from ecgtf.inference.model import Ensemble, NetworkModel, PipelineModel, load_model, save_model
+from ecgtf.inference.members import NetworkModel, PipelineModel, save_member
+from ecgtf.inference.model import Model, load_model
+from ecgtf.models import Architecture
 from ecgtf.records import Record
 from ecgtf.records.formats.wfdb_io import write_wfdb
 from ecgtf.records.simulator import simulate
@@ -74,7 +77,7 @@ def test_bad_arguments_name_their_remedy(model, monkeypatch, tmp_path):
         ecgtf.predict(record_of(ecg(10)), model, fs=360)
     with pytest.raises(TypeError, match="Record"):
         ecgtf.predict(ecg(10), model, fs=FS)
-    monkeypatch.setattr(default_model, "BUNDLED_MODEL", tmp_path / "absent.safetensors")
+    monkeypatch.setattr(locating, "BUNDLED_FOLDER", tmp_path)
     with pytest.raises(FileNotFoundError, match=r"bundled model.*--model"):
         ecgtf.predict(record_of(ecg(10)))
 
@@ -91,9 +94,9 @@ def test_unreadable_stretches_are_not_classified_and_spare_their_neighbours(mode
 
 
 def test_a_beat_model_gives_a_row_a_beat_and_one_for_a_gap(model, predict, tmp_path):
-    network = {"name": "small_cnn", "features": ["rr", "shape"]}
+    network = Architecture("small_cnn", features=["rr", "shape"])
     spec = replace(model.spec, unit="beat", length=128, before=58, classes=["N", "V"], model=network)
-    save_model(NetworkModel(spec), tmp_path / "beats.ckpt")
+    save_member(NetworkModel(spec), tmp_path / "beats.ckpt")
     x, peaks = simulate("normal", 20, FS, seed=1)
     np.testing.assert_allclose(ecgtf.predict(record_of(x), tmp_path / "beats.ckpt")["r_peak_s"], peaks / FS, atol=0.02)
 
@@ -107,13 +110,13 @@ def test_a_beat_model_gives_a_row_a_beat_and_one_for_a_gap(model, predict, tmp_p
 
 def test_a_classical_model_labels_beats(model):
     spec = replace(model.spec, unit="beat", fs=360.0, length=200, before=90, classes=["a", "b"])
-    member = PipelineModel(replace(spec, model={"name": "riesz_adknn", "components": 4}))
+    member = PipelineModel(replace(spec, model=Architecture("riesz_adknn", {"components": 4})))
     x, peaks = simulate("normal", 30, 360, seed=1)
     beats = x[peaks[1:-1, None] + np.arange(-90, 110)]
     rr = np.full((2 * len(beats), 4), np.diff(peaks).mean() / 360)
     member.pipeline.fit(member.pipeline.extract(np.r_[beats, -beats], rr), np.repeat([0, 1], len(beats)))
     for sign, label in ((1, "a"), (-1, "b")):
-        assert set(ecgtf.predict(record_of(sign * x, 360), Ensemble([member]))["label"]) == {label}
+        assert set(ecgtf.predict(record_of(sign * x, 360), Model([member]))["label"]) == {label}
 
 
 def test_a_batch_goes_on_after_bad_files(predict, tmp_path, capsys):
@@ -142,7 +145,7 @@ def test_names_and_labels_stay_text_and_headers_stay_private(model, predict, tmp
     labels = ["=1+1", "<script>a</script>", r"$\frac$ [/b]"]
     member = NetworkModel(replace(model.spec, classes=labels))
     member.restore(model.members[0].tensors())
-    save_model(member, tmp_path / "odd.ckpt")
+    save_member(member, tmp_path / "odd.ckpt")
     name = "=cmd<img src=x onerror=y>"
     x = np.concatenate([ecg(10, rhythm) for rhythm in ("normal", "af", "vf")])
     save(tmp_path / f"{name}.csv", x, "Name,Erika Beispiel\nDate of Birth,1961-04-12\n")
@@ -191,6 +194,37 @@ def test_a_long_timeline_stays_small_and_keeps_its_one_rare_episode(model, tmp_p
     assert len(page) < 1_500_000 and page.count("<figure>") == timeline.MAX_STRIPS
     assert "vf</td><td>19:26:40</td>" in page and "19:26:40 to 19:26:50" in page
     assert "<b>67</b>" in page  # a beat every 0.9 s
+
+
+def test_the_heart_rate_leaves_out_vf_and_normal_is_explained(model, tmp_path):
+    table = pd.DataFrame({"start_s": [0.0, 10, 20], "label": ["normal", "vf", "vf"], "fault": ""})
+    table = table.assign(end_s=table["start_s"] + 10, p_normal=0.3, p_af=0.3, p_vf=0.4)
+    peaks = np.r_[np.arange(0, 10 * FS, FS), np.arange(10 * FS, 30 * FS, FS // 5)]
+    timeline.write_timeline(tmp_path / "page.html", record_of(ecg(30)), peaks, table, model.spec, "tiny")
+    page = (tmp_path / "page.html").read_text()
+    assert "<b>60</b><small>10 R peaks" in page and "neither AF nor VF" in page
+
+
+def test_embeddings_have_a_row_for_each_of_predicts(model, tiny_run, tmp_path):
+    x = np.r_[ecg(10), np.zeros(10 * FS), ecg(10, "vf")]
+    embedded, table = ecgtf.embed(record_of(x), model), ecgtf.predict(record_of(x), model)
+    assert embedded.shape == (3, 192) and np.isnan(embedded).all(axis=1).tolist() == [False, True, False]
+    head = model.network.backbone.head[-1]
+    logits = embedded @ head.weight.detach().numpy().T + head.bias.detach().numpy()
+    np.testing.assert_allclose(softmax(logits, axis=1), table.filter(like="p_"), atol=1e-5)
+    out = tmp_path / "out.npz"
+    assert main(["embed", str(save(tmp_path / "a.csv", x)), "--model", str(tiny_run), "--out", str(out)]) == 0
+    assert np.load(out)["start_s"].tolist() == [0, 10, 20]
+    np.testing.assert_allclose(np.load(out)["embedding"], embedded, atol=0.05)
+
+
+def test_an_existing_path_wins_over_a_bundled_name(tiny_run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert not load_model("rhythm3").spec.synthetic
+    shutil.copytree(tiny_run, "rhythm3")
+    assert load_model("rhythm3").spec.synthetic and not load_model().spec.synthetic
+    with pytest.raises(FileNotFoundError, match=r"bundled model: .*rhythm3"):
+        load_model("rhythm4")
 
 
 def test_episodes_count_an_overlapping_tail_once():

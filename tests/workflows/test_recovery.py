@@ -61,7 +61,7 @@ def test_killed_at_each_write_the_same_command_ends_as_an_unbroken_run(
     start, train, unbroken, kill_while_writing, builds, tmp_path
 ):
     cache = tmp_path / "cache"
-    in_cache = [(".dat", 2), (".atr", 2), ("signal.npy", 3), ("table.npz", 3)]
+    in_cache = [(".dat", 2), (".atr", 2), ("signal.npy", 3), ("table.json", 3)]
     in_run = [("config.yaml", 1), ("split.csv", 1), ("resume.ckpt", 2), ("model.ckpt", 1), ("metrics.json", 1)]
     for name, nth in [*in_cache, *in_run]:
         assert start(train, kill_while_writing(name, nth), ECGTF_CACHE=cache).wait() == -signal.SIGKILL, name
@@ -155,6 +155,6 @@ def test_a_killed_cleaning_cache_is_built_again(start, train, kill_while_writing
     monkeypatch.setenv("ECGTF_CACHE", str(tmp_path / "cache"))
     assert start([*train, "denoise=emd"], kill_while_writing("windows.npy")).wait() == -signal.SIGKILL
     experiment = Experiment(compose_settings([*train[1:], "denoise=emd"]))
-    expected = [-experiment.windows.samples(row) for row in range(len(experiment.dataset))]
-    np.testing.assert_array_equal(experiment.dataset.cleaned, expected)
+    rows = np.arange(len(experiment.windows.table))
+    np.testing.assert_array_equal(experiment.fold_data(0).windows.samples(rows), -experiment.windows.samples(rows))
     assert not list((tmp_path / "cache/cleaned").rglob(".partial-*"))

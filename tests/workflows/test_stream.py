@@ -14,7 +14,8 @@ import pytest
 
 import ecgtf
 from ecgtf.cli import main
-from ecgtf.inference.model import Ensemble, NetworkModel, load_model
+from ecgtf.inference.members import NetworkModel
+from ecgtf.inference.model import Model, load_model
 from ecgtf.live.beats import LiveBeats
 from ecgtf.live.labelling import LiveLabeller
 from ecgtf.live.views import PanelView
@@ -160,7 +161,7 @@ def test_labels_ignore_how_samples_arrive_and_memory_stays_constant(tiny_run):
     assert held[-1] - held[19] < 4 * COUNTS.nbytes  # keeping the signal would add 40 times
 
     with pytest.raises(ValueError, match="ecgtf predict"):
-        LiveLabeller(Ensemble([NetworkModel(replace(model.spec, unit="beat"))]), FS, 2)
+        LiveLabeller(Model([NetworkModel(replace(model.spec, unit="beat"))]), FS, 2)
 
 
 def test_the_panel_shows_the_trace_the_rate_and_the_label_as_text(monkeypatch, capsys):

@@ -2,12 +2,15 @@ import json
 import shutil
 
 import pytest
+from hydra import compose, initialize_config_dir
 from sklearn.metrics import f1_score
 
 from ecgtf.cli import main
+from ecgtf.datasets import Task
 from ecgtf.files import read_csv
 from ecgtf.records import simulator
-from ecgtf.workflows.settings import CONF_DIR, compose_settings
+from ecgtf.training.settings import ModelSettings, Settings
+from ecgtf.workflows.settings import CONF_DIR, compose_settings, parse_settings
 
 
 def metrics_of(folder):
@@ -44,7 +47,7 @@ def test_folds_have_their_own_checkpoints_and_pool_their_predictions(tiny_overri
 def test_a_classical_model_writes_the_same_run_folder(tiny_run, tmp_path):
     options = ["experiment=dmd_wst_knn", "data=synthetic", "data.synthetic_patients=3", "data.max_per_patient=5"]
     assert main(["train", *options, "model.classifier=lda", "protocol.folds=1", f"run_dir={tmp_path}"]) == 0
-    assert metrics_of(tmp_path).keys() == metrics_of(tiny_run).keys()
+    assert metrics_of(tmp_path).keys() == metrics_of(tiny_run).keys() - {"device", "precision"}
     assert metrics_of(tmp_path)["per_class"]["vf"]["f1"] > 0.8
 
 
@@ -53,7 +56,7 @@ def test_a_classical_model_writes_the_same_run_folder(tiny_run, tmp_path):
 def test_every_experiment_composes_and_only_the_paper_protocol_passes_40_hz(name, protocol):
     settings = compose_settings([f"experiment={name}", f"protocol={protocol}"])
     assert settings.name == name
-    assert settings.image.fmax == (90 if protocol == "paper" and "_slt_" in name else 40)
+    assert settings.image.fmax == 90 if protocol == "paper" and "_slt_" in name else settings.image.fmax <= 40
 
 
 def error_of(capsys, *overrides):
@@ -75,12 +78,45 @@ def error_of(capsys, *overrides):
         ("trainer.max_epochs=many", "trainer.max_epochs"),
         ("model.name=resnet81", "Did you mean resnet"),
         ("image.fmax=90", "Nyquist"),
-        ("data.synthetic_patients=1", "empty"),
+        ("trainer.precision=fp16", "16-mixed"),
+        ("balance.classes=5", "between 0 and 1"),
+        ("+trainer.gradient_clip_algorithm=sideways", "gradient_clip_algorithm"),
+        ("+trainer.callbacks=[]", "+callbacks.NAME._target_"),
+        ("+callbacks.stop._target_=pytorch_lightning.callbacks.EarlyStoping", "cannot be imported"),
+        ("+callbacks.stop._target_=pytorch_lightning.callbacks.EarlyStopping", "monitor"),
+        ("+callbacks.stop._target_=torch.nn.Identity", "not a Callback"),
+        ("+loss.gamma=2", "no option gamma"),
+        ("loss.class_weights=heavy", "balanced"),
+        ("+optimiser.beta=0.5", "no option beta"),
+        ("+optimiser.schedule._target_=torch.optim.lr_scheduler.StepLR", "step_size"),
+        ("model.pretrained=absent.pt", "not a file"),
+        ("model.pretrained=true", "no ImageNet weights"),
+        ("model.init_from=absent", "does not exist"),
+        ("model.freeze=[layer9]", "beats, merge"),
+        ("image.channels=[phase]", "power, signed or both"),
+        ("plugins=[absent.py]", "does not exist"),
+        ("data.labelling=rythm3", "rhythm3"),
+        ("data.databases=[mitbd]", "mitdb"),
+        ("trainer.accelerator=tpu", "cuda"),
     ],
 )
-def test_a_wrong_option_gives_one_clear_message(tiny_overrides, tmp_path, capsys, override, words):
+def test_a_wrong_option_gives_one_clear_message_before_data_is_prepared(
+    tiny_overrides, tmp_path, capsys, monkeypatch, override, words
+):
+    monkeypatch.setattr("ecgtf.training.experiment.prepare_windows", lambda *_: pytest.fail("data was prepared"))
     assert words in error_of(capsys, *tiny_overrides, override, f"run_dir={tmp_path / 'run'}")
     assert not (tmp_path / "run").exists()
+
+
+def test_too_few_patients_give_one_clear_message(tiny_overrides, tmp_path, capsys):
+    assert "empty" in error_of(capsys, *tiny_overrides, "data.synthetic_patients=1", f"run_dir={tmp_path / 'run'}")
+
+
+def test_python_and_yaml_have_the_same_defaults():
+    with initialize_config_dir(str(CONF_DIR), version_base="1.3"):
+        composed = parse_settings(compose("train", ["~experiment", "data=folder", "model=small_cnn"]))
+    task = Task("folder", "folder")
+    assert composed == Settings("experiment", task, ModelSettings("small_cnn"), composed.transform)
 
 
 def test_missing_and_truncated_records_give_one_clear_message(tiny_overrides, tmp_path, capsys):

@@ -6,7 +6,7 @@ from itertools import islice
 import pytest
 
 from ecgtf.cli import main
-from ecgtf.datasets.loading import WindowDataset
+from ecgtf.datasets import Windows
 from ecgtf.files import read_csv
 from ecgtf.workflows.search_space import EXAMPLE_SPACE, as_overrides, read_space
 from ecgtf.workflows.settings import compose_settings, read_settings
@@ -38,13 +38,13 @@ def open_study(tiny_overrides, tmp_path):
 
 
 def test_a_search_reads_no_test_window_and_prints_the_best_command(tune, tmp_path, monkeypatch, capsys):
-    seen, get = set(), WindowDataset.__getitem__
+    seen, get = set(), Windows.read
 
-    def noted(self, key):
-        seen.add(self.windows.table["patient"][key[0] if isinstance(key, tuple) else key])
-        return get(self, key)
+    def noted(self, rows, *rest):
+        seen.update(self.table["patient"][rows])
+        return get(self, rows, *rest)
 
-    monkeypatch.setattr(WindowDataset, "__getitem__", noted)
+    monkeypatch.setattr(Windows, "read", noted)
     assert main([*tune("optimiser.lr: {low: 1e-4, high: 1e-2, log: true}\ntransform: [stft, cwt]"), "--trials=2"]) == 0
     ranked, split = read_csv(tmp_path / "study/ranking.csv"), read_csv(tmp_path / "study/trial0/split.csv")
     assert seen == set(split["patient"][split["split"] != "test"]) != set(split["patient"])

@@ -12,7 +12,7 @@ from ecgtf.datasets.task import LABELLINGS, Task
 from ecgtf.files import cache_dir, data_dir
 from ecgtf.records import Record, read_record, simulator
 from ecgtf.records.annotations import Annotations
-from ecgtf.records.databases import Database, Recording, find_database
+from ecgtf.records.databases import Database, Recording, complete_database, find_database
 from ecgtf.records.formats.wfdb_io import read_annotations, read_wfdb
 from ecgtf.registry import DATABASES
 
@@ -114,7 +114,7 @@ def list_sources(task: Task, needs_patients: bool) -> tuple[list[Source], dict[s
     for name, database in open_databases(task).items():
         folder = Path(task.folder).expanduser() if task.folder and len(task.databases) == 1 else data_root(task) / name
         if task.download:
-            database.fetch(folder)
+            complete_database(database, folder)
         present = list(database.recordings(folder, task.labelling))
         if absent := max(0, (database.size or 0) - len(present)):
             log.warning("%s: %d of %d records are absent from %s", name, absent, database.size, folder)

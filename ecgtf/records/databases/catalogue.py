@@ -52,17 +52,3 @@ def find_database(name: str, /, **options: Any) -> Database:
 def present_records(name: str, root: str | Path) -> list[str]:
     """The names of the recordings in `root/name` that have all their files."""
     return find_database(name).present(Path(root) / name)
-
-
-def patient_of(database: str, record: str) -> str:
-    """`Recording.patient`, from names alone. New code takes it from `Database.recordings`."""
-    name = record.rpartition("/")[2]
-    if database == "mendeley":
-        return Mitdb().patient(name[:3])
-    found = find_database(database) if database != "synthetic" else None
-    return found.patient(record) if found is not None and hasattr(found, "patient") else f"{database}/{name}"
-
-
-def has_known_patient(database: str, record: str) -> bool:
-    """`Recording.patient_is_known`, from names alone. New code takes it from `Database.recordings`."""
-    return not (database == "aftdb" and record.startswith("test-set-b"))

@@ -16,6 +16,7 @@ from matplotlib.ticker import FuncFormatter, MultipleLocator
 from ecgtf.datasets.task import UNREADABLE
 from ecgtf.filters.resampling import resample
 from ecgtf.models.network import standardise
+from ecgtf.models.spec import ModelSpec
 from ecgtf.records import Record
 from ecgtf.reports.episodes import clock
 from ecgtf.transforms import Image, Superlet
@@ -33,17 +34,24 @@ def label_colours(classes: list[str]) -> dict[str, str]:
     return dict(zip(ordered, colours, strict=False)) | {UNREADABLE: _GREY}
 
 
-def overview(record: Record, rates: pd.Series, table: pd.DataFrame, runs: pd.DataFrame, classes: list[str]) -> str:
+def overview(
+    record: Record, rates: pd.Series, table: pd.DataFrame, runs: pd.DataFrame, spec: ModelSpec, colours: dict[str, str]
+) -> str:
     """Labels, probabilities, heart rate and signal over the whole recording."""
     figure, (band, scores, rate, signal) = _panels([0.4, 1, 1.1, 1.2], 0, record.duration)
-    colours, extent = label_colours(classes), (0, record.duration, 0, 1)
+    classes, extent = spec.classes, (0, record.duration, 0, 1)
     band.imshow(_band(runs, colours, record.duration), extent=extent, aspect="auto", interpolation="nearest")
     band.set(ylabel="Label", yticks=[])
     band.grid(visible=False)
 
     edges = np.linspace(0, record.duration, COLUMNS + 1)
     means = _column_means(table, [f"p_{name}" for name in classes], edges)
-    scores.stackplot(edges, np.vstack([means, means[-1:]]).T, colors=[colours[c] for c in classes], step="post", lw=0)
+    levels = np.vstack([means, means[-1:]]).T
+    if spec.multilabel:  # these do not sum to one
+        for name, level in zip(classes, levels, strict=True):
+            scores.step(edges, level, where="post", color=colours[name], clip_on=False)
+    else:
+        scores.stackplot(edges, levels, colors=[colours[name] for name in classes], step="post", lw=0)
     scores.set(ylabel="Probability", ylim=(0, 1), yticks=[0, 0.5, 1])
 
     size = np.clip(120 / np.sqrt(len(rates) + 1), 1, 6)
