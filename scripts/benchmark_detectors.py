@@ -1,6 +1,7 @@
 """Measure the R-peak detectors beside sleepecg, NeuroKit2 and wfdb's XQRS, and print Markdown tables.
 
 accuracy: F1 on mitdb, nstdb, cudb and svdb.  windows: ten-second records.  live: OnlineDetector.  speed: time.
+quick: the time of the default detector beside sleepecg alone, in a few seconds.
 """
 
 import argparse
@@ -55,7 +56,7 @@ PEERS: dict[str, Detector] = {
     "kalidas2017": partial(neurokit_beats, method="kalidas2017"),
     "xqrs": xqrs_beats,
 }
-EVERY: dict[str, Detector] = DETECTORS | PEERS
+EVERY: dict[str, Detector] = {**DETECTORS, **PEERS}
 
 
 def beats_by(name: str, x: np.ndarray, fs: float) -> np.ndarray:
@@ -128,8 +129,29 @@ def live(names: list[str]) -> None:
     print(f"Live F1: {100 * total.f1:.2f}. Longest delay after the warm-up: {delay:.3f} s")
 
 
+def an_hour() -> np.ndarray:
+    """Half an hour each of a clean lead and a very noisy one, at 360 Hz. Noise gives more peaks to judge."""
+    return np.concatenate([read_annotated("mitdb", name).signal[0, :648_000] for name in ("100", "203")])
+
+
+def quick(names: list[str]) -> None:
+    """The best of nine processor times each. The two take turns, so that a busy machine slows both alike."""
+    hour = an_hour()
+    short = signal.resample_poly(hour, 16, 45).reshape(-1, 1280)
+    row("Signal", "default, ms", "sleepecg, ms", "Ratio")
+    for title, leads, fs in (("An hour at 360 Hz", [hour], 360), ("360 windows of 10 s at 128 Hz", short, 128)):
+        times = defaultdict(list)
+        for name in ("default", "sleepecg") * 9:
+            began = time.process_time()
+            for x in leads:
+                EVERY[name](x, fs)
+            times[name].append(time.process_time() - began)
+        ours, peer = min(times["default"]), min(times["sleepecg"])
+        row(title, f"{1000 * ours:.0f}", f"{1000 * peer:.0f}", f"{ours / peer:.2f}")
+
+
 def speed(names: list[str]) -> None:
-    hour = np.concatenate([read_annotated("mitdb", name).signal[0, :648_000] for name in ("100", "203")])
+    hour = an_hour()
     day, window = np.tile(hour, 24), signal.resample_poly(hour[:3600], 16, 45)
 
     def best(name: str, x: np.ndarray, fs: float, budget: float) -> float:
@@ -153,7 +175,7 @@ def speed(names: list[str]) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (accuracy, windows, live, speed)}
+    parts = {part.__name__: part for part in (accuracy, windows, live, speed, quick)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="+", choices=parts)
     parser.add_argument("--detectors", nargs="+", choices=EVERY, default=list(EVERY))
