@@ -17,7 +17,7 @@ def cut_beats(x: Signal, peaks: Indices, before: int, length: int) -> Signal:
 
 
 @in_place
-def _partition(values: Signal, pivot: float, or_equal: bool) -> int:
+def _partition(values: Signal, pivot: float, or_equal: bool) -> np.int64:
     """Move the values below `pivot` to the front and count them, with no branch for the processor to guess."""
     count = np.uint64(0)
     for i in range(len(values)):

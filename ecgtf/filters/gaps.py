@@ -30,7 +30,7 @@ def stretches(present: NDArray[np.bool_], fs: float) -> Iterator[slice]:
         yield from map(slice, starts[np.append(True, long_gap)], stops[np.append(long_gap, True)])
 
 
-def bridge(x: ArrayLike) -> NDArray[np.floating]:
+def bridge(x: ArrayLike) -> np.ndarray:
     """Return a copy of (..., samples) with a straight line across each gap of NaN or infinite samples.
 
     A gap at either end is level with the nearest sample, and a lead that is all missing becomes zeros. float32 stays
@@ -41,7 +41,7 @@ def bridge(x: ArrayLike) -> NDArray[np.floating]:
         [1.0, 1.0, 2.0, 3.0, 4.0]
     """
     x = np.asarray(x)
-    filled = x.astype(np.float32 if x.dtype == np.float32 else np.float64)
+    filled: np.ndarray = x.astype(np.float32 if x.dtype == np.float32 else np.float64)
     for row in np.ndindex(filled.shape[:-1]):
         bridge_in_place(filled[row])
     return filled

@@ -199,7 +199,7 @@ def _shape(x: Signal, fs: float, peaks: Indices) -> Signal:
     for i, own in enumerate(likeness):
         better = 0
         for other in likeness:
-            better += other > own
+            better += int(other > own)
         if own >= 0.85 or better < 3:
             usual[count] = peaks[i]
             count += 1

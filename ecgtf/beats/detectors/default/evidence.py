@@ -145,7 +145,7 @@ def _correlate_with_mean(shapes: np.ndarray, scratch: np.ndarray) -> float:
         for k in range(SHAPE):
             fit += wave[shift + k] * mean[k]
         best = max(best, fit)
-    return min(best, 1.0)
+    return min(float(best), 1.0)
 
 
 @in_place(fastmath=True)

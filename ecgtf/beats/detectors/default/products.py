@@ -15,8 +15,7 @@ from numba.extending import intrinsic
 from ecgtf.beats.compiled import in_place
 
 
-@intrinsic(prefer_literal=True)
-def _columns(typing: Any, vector: Any, matrix: Any, out: Any, first: Any, width: Any) -> Any:
+def _write_columns(typing: Any, vector: Any, matrix: Any, out: Any, first: Any, width: Any) -> Any:
     """`out[first : first + width] = vector @ matrix[: len(vector), first : first + width]`, for a constant width."""
     arrays = vector, matrix, out
     if any((array.dtype, array.layout) != (types.float32, "C") for array in arrays) or not isinstance(
@@ -42,6 +41,9 @@ def _columns(typing: Any, vector: Any, matrix: Any, out: Any, first: Any, width:
         builder.store(builder.load(total), target, align=4)
 
     return types.void(vector, matrix, out, types.intp, width), generate
+
+
+_columns: Any = intrinsic(prefer_literal=True)(_write_columns)  # numba supplies the first argument
 
 
 @in_place(forceinline=True)
