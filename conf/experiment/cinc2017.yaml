@@ -13,4 +13,4 @@ model: {features: [rr, shape], width: 48, depth: 6, halvings: 4}
 augment: {stretch: 0.06, invert: 0.5, time_mask: 0.05}
 balance: {classes: 0.3}
 optimiser: {lr: 4e-3, label_smoothing: 0.03}
-trainer: {max_epochs: 30, keep: last, patience: null}
+trainer: {max_epochs: 30, keep: last, patience: null, check_val_every_n_epoch: 5}

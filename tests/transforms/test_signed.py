@@ -3,6 +3,7 @@ import pytest
 import torch
 
 from ecgtf.transforms import CWT, STFT, Stockwell, Superlet
+from ecgtf.transforms.engine import execution, short
 
 FREQS = [30, 0.2, 4, 5, 11]
 MEMBERS = {
@@ -61,3 +62,11 @@ def test_signed_runs_in_onnxruntime(rng, tmp_path):
     batch = ({0: torch.export.Dim("batch")},)
     torch.onnx.export(model, (x[:2],), path, dynamo=True, dynamic_shapes=batch, input_names=["x"], verbose=False)
     np.testing.assert_allclose(onnxruntime.InferenceSession(path).run(None, {"x": x.numpy()})[0], model(x), atol=1e-4)
+
+
+@pytest.mark.parametrize("member", [STFT(100, [2, 9, 45], 0.3, 50), Superlet(100, [1, 9, 45], 1.5, 2.5, 125)])
+def test_the_matrix_for_short_windows_agrees_with_the_general_path(member, rng):
+    x = torch.tensor(rng.normal(size=(130, 250)))
+    assert short.suits(x, member.rows, member.frames)
+    general = execution.power(x, member.rows, member.frames, signed=True)
+    assert (member.signed(x) - general).norm() < 0.01 * general.norm()

@@ -51,8 +51,11 @@ def write_results(
     classes, predictions = about["classes"], predictions.reset_index(drop=True)
     about, multilabel, baseline = dict(about), windows.multilabel, None
     warnings = about.pop("warnings", ())
-    if own_split and about.get("evaluated_on") == "test":
-        baseline = spectrum_baseline(split, windows.samples, windows.task.fs, classes, multilabel=multilabel)
+    if own_split:
+        scored = about["evaluated_on"]
+        baseline = spectrum_baseline(
+            split, windows.samples, windows.task.fs, classes, multilabel=multilabel, side=scored
+        )
     checks = audit(
         split.reset_index(drop=True),
         predictions,
@@ -60,6 +63,7 @@ def write_results(
         multilabel=multilabel,
         spectrum_baseline=baseline,
         extra_warnings=warnings,
+        unit=about["unit"],
     )
     metrics = {
         "format_version": FORMAT_VERSION,
