@@ -1,7 +1,13 @@
-"""Time-frequency transforms and signal decompositions as batched torch modules."""
+"""Time-frequency transforms and signal decompositions as batched torch modules.
+
+Signals are (..., T) tensors or NumPy arrays in any unit. Frequencies are hertz and durations seconds.
+"""
 
 from ecgtf.transforms.axes import frequency_grid
+from ecgtf.transforms.base import FilterBank, Transform
+from ecgtf.transforms.checks import trusted
 from ecgtf.transforms.cwt import CWT, Stockwell
+from ecgtf.transforms.decompositions.base import Decomposition
 from ecgtf.transforms.decompositions.dmd import DMD, DynamicModes
 from ecgtf.transforms.decompositions.emd import EMD
 from ecgtf.transforms.decompositions.fdm import FDM
@@ -21,12 +27,16 @@ __all__ = [
     "GSMD",
     "STFT",
     "TRANSFORMS",
+    "Decomposition",
     "DynamicModes",
+    "FilterBank",
     "Image",
     "Scattering",
     "Stockwell",
     "Superlet",
+    "Transform",
     "build_decomposition",
     "build_transform",
     "frequency_grid",
+    "trusted",
 ]

@@ -12,7 +12,12 @@ from ecgtf.transforms.constants import kept
 
 
 def frequency_grid(fmin: float, fmax: float, n: int, spacing: str = "log") -> np.ndarray:
-    """Return n frequencies from fmin to fmax hertz, both included, on a log or linear scale."""
+    """Return n frequencies from fmin to fmax hertz, both included, as (n,). `spacing` is "log" or "linear".
+
+    Examples:
+        >>> frequency_grid(1, 16, 5).round(3).tolist()
+        [1.0, 2.0, 4.0, 8.0, 16.0]
+    """
     fmin, fmax, n = positive("fmin", fmin), positive("fmax", fmax), whole("n", n)
     if fmin > fmax or (fmin == fmax and n > 1):
         raise ValueError(f"fmin ({fmin:g} Hz) must be below fmax ({fmax:g} Hz)")
@@ -22,14 +27,14 @@ def frequency_grid(fmin: float, fmax: float, n: int, spacing: str = "log") -> np
 
 
 def frame_times(n_samples: int, frames: int | None, fs: float) -> Tensor:
-    """Return the centre of each frame in seconds, with the first sample at zero."""
+    """Return the centre of each frame in seconds, as (frames or n_samples,), with the first sample at zero."""
     frames = frames or n_samples
     centres = (torch.arange(frames, dtype=torch.float64) + 0.5) * (n_samples / frames)
     return (centres - 0.5) / fs
 
 
 def frame_mean(values: Tensor, frames: int) -> Tensor:
-    """Average (..., T) over equal spans. A sample on a boundary is shared between its frames in proportion."""
+    """Average (..., T) over equal spans, to (..., frames). A sample on a boundary is shared in proportion."""
     return frame_shares(values, Fraction(values.shape[-1], frames), 0, frames)[1]
 
 

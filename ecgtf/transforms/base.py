@@ -18,6 +18,8 @@ from ecgtf.transforms.kernels import Row
 class Transform(nn.Module):
     """Maps (..., T) to (..., F, frames or T). It has no parameters and no buffers.
 
+    A subclass implements `compute`, and is given the checks, the batch shapes and the dtypes.
+
     Attributes:
         fs: The sampling rate in hertz.
         freqs: (F,) the frequency of each row in hertz.
@@ -32,11 +34,11 @@ class Transform(nn.Module):
 
     @property
     def freqs(self) -> Tensor:
-        """The frequency of each row in hertz."""
+        """(F,) the frequency of each row in hertz."""
         return torch.tensor(self.hertz, dtype=torch.float64)
 
     def times(self, n_samples: int) -> Tensor:
-        """Return the time of each column in seconds, for a signal of `n_samples`."""
+        """Return the time of each column in seconds, as (frames or n_samples,), for a signal of `n_samples`."""
         return frame_times(checks.whole("n_samples", n_samples), self.frames, self.fs)
 
     def forward(self, x: Tensor | np.ndarray) -> Tensor:
@@ -54,11 +56,11 @@ class Transform(nn.Module):
         return result if result.is_complex() else result.to(x.dtype)
 
     def require_memory(self, x: Tensor, shape: tuple[int, ...]) -> None:
-        """Refuse a result that cannot fit."""
+        """Raise MemoryError if a result of `shape` cannot fit on the device of x."""
         checks.require_memory(x, shape, "ask for fewer frames (frames=...), frequencies or windows")
 
     def compute(self, x: Tensor) -> Tensor:
-        """Transform checked signals (batch, T)."""
+        """Transform checked signals (batch, T) of float32 or float64 into (batch, F, frames or T)."""
         raise NotImplementedError
 
     def extra_repr(self) -> str:
@@ -68,7 +70,10 @@ class Transform(nn.Module):
 
 
 class FilterBank(Transform):
-    """A transform whose rows are the powers of kernels, or products of them."""
+    """A transform whose rows are the powers of kernels, or products of them: the STFT, CWT and superlets.
+
+    Power is in the signal's unit squared, and a unit sine gives 0.5.
+    """
 
     rows: tuple[Row, ...]
 
@@ -93,7 +98,7 @@ class FilterBank(Transform):
         return engine.power(x, rows, self.frames, signed=True)
 
     def compute(self, x: Tensor) -> Tensor:
-        """Transform checked signals (batch, T)."""
+        """Transform checked signals (batch, T) into power (batch, F, frames or T), in their unit squared."""
         return self._by_frequency(x, self.filter)
 
     def _by_frequency(self, x: Tensor, work: Callable[[Tensor, tuple[Row, ...]], Tensor]) -> Tensor:
@@ -102,5 +107,5 @@ class FilterBank(Transform):
         return pick_rows(result, tuple(np.argsort(order).tolist()))
 
     def filter(self, x: Tensor, rows: tuple[Row, ...]) -> Tensor:
-        """Evaluate rows in ascending order of frequency."""
+        """Evaluate rows of ascending frequency on signals (batch, T), as (batch, len(rows), frames or T)."""
         return engine.power(x, rows, self.frames)

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import torch
 from torch import Tensor
+from torch.autograd.forward_ad import unpack_dual
 
 Numbers = Sequence[float] | np.ndarray | Tensor
 
@@ -110,6 +111,15 @@ def holds_values(x: Tensor) -> bool:
     return not (x.is_meta or torch.compiler.is_exporting())
 
 
+def is_plain_float32(x: Tensor) -> bool:
+    """Say whether NumPy may stand in for torch: x is float32 on the CPU, and nothing traces or differentiates it."""
+    if torch.compiler.is_compiling() or type(x) is not Tensor or not x.is_cpu or x.dtype != torch.float32:
+        return False
+    if torch.jit.is_tracing() or torch._C._are_functorch_transforms_active() or torch._C._len_torch_dispatch_stack():
+        return False
+    return not (x.requires_grad and torch.is_grad_enabled()) and unpack_dual(x).tangent is None
+
+
 def refuse_export(what: str, why: str) -> None:
     """Stop `torch.export` and ONNX export by name, ahead of an obscure failure."""
     if torch.compiler.is_exporting():
@@ -118,7 +128,13 @@ def refuse_export(what: str, why: str) -> None:
 
 def require_finite(x: Tensor, what: str = "signal") -> None:
     """Refuse NaN and infinity, which one FFT would spread over the whole result."""
-    if not _trust.given and holds_values(x) and not all(math.isfinite(end) for end in torch.aminmax(x.detach())):
+    if _trust.given or not holds_values(x):
+        return
+    if is_plain_float32(x):  # torch's threads would go on spinning, on the cores that the fused kernel is about to use
+        finite = math.isfinite(x.numpy(force=True).min()) and math.isfinite(x.numpy(force=True).max())
+    else:
+        finite = all(math.isfinite(end) for end in torch.aminmax(x.detach()))
+    if not finite:
         raise ValueError(
             f"the {what} holds {int((~x.isfinite()).sum())} NaN or infinite values: "
             "interpolate or cut out the missing samples first"

@@ -22,6 +22,13 @@ class CWT(Superlet):
         cycles: The Gaussian's standard deviation is cycles / (5 f) seconds.
         frames: Average the power over this many equal spans of time.
         output: "complex" gives the coefficients z = x * psi at every sample; the power is 2 |z|^2.
+
+    Examples:
+        >>> x = torch.cos(2 * torch.pi * 10 * torch.arange(1000) / 100)  # 10 s of 10 Hz
+        >>> CWT(100, [5, 10, 20], frames=5)(x)[:, 2].round(decimals=2)
+        tensor([0.0000, 0.5000, 0.0000])
+        >>> CWT(100, [5, 10, 20], output="complex")(x).dtype
+        torch.complex64
     """
 
     def __init__(
@@ -33,9 +40,11 @@ class CWT(Superlet):
             raise ValueError('output="complex" needs frames=None: a mean over a frame would cancel the phase')
 
     def require_memory(self, x: Tensor, shape: tuple[int, ...]) -> None:
+        """Raise MemoryError if a result of `shape`, real or complex, cannot fit on the device of x."""
         super().require_memory(x, (*shape, 2) if self.output == "complex" else shape)
 
     def filter(self, x: Tensor, rows: tuple[Row, ...]) -> Tensor:
+        """Return the power or the coefficients of ascending rows for (batch, T), as (batch, rows, frames or T)."""
         if self.output == "power":
             return super().filter(x, rows)
         checks.refuse_export('output="complex"', 'use output="power"')
@@ -54,6 +63,10 @@ class Stockwell(CWT):
         width: The Gaussian's standard deviation is width / f seconds. The original has 1.
         frames: Average the power over this many equal spans of time.
         output: "complex" gives the coefficients S at every sample; the power is 2 |S|^2.
+
+    Examples:
+        >>> Stockwell(100, [5, 10, 20], frames=50)(torch.randn(4, 1000)).shape
+        torch.Size([4, 3, 50])
     """
 
     def __init__(
@@ -62,6 +75,7 @@ class Stockwell(CWT):
         super().__init__(fs, freqs, 5 * checks.positive("width", width), frames, output=output)
 
     def filter(self, x: Tensor, rows: tuple[Row, ...]) -> Tensor:
+        """Return what `CWT.filter` does, with each phase measured from the first sample."""
         result = super().filter(x, rows)
         if self.output == "complex":
             # Float32 cannot hold the phase of a long signal, so each carrier is the product of two exact tables.

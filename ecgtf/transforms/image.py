@@ -12,9 +12,9 @@ class Image(nn.Module):
     """Maps power (..., F, W) to (..., channels, F, W) in [0, 1].
 
     Args:
-        scale: "power", "magnitude" (its root) or "log" (decibels below the peak).
+        scale: "power", "magnitude" (its root) or "log" (decibels).
         colormap: None for one channel, or a Matplotlib colour map's name for three.
-        dynamic_range_db: With scale="log", power this far below the peak becomes 0.
+        dynamic_range_db: With scale="log", power this far below the peak or the reference becomes 0.
         reference: The power that becomes 1, in the signal's unit squared, such as mV². It keeps the voltage, and
             anything stronger is clamped. None takes each window's own peak.
 
@@ -40,11 +40,12 @@ class Image(nn.Module):
             raise ValueError(f"dynamic_range_db must be at most 300, not {dynamic_range_db!r}")
         self.reference = None if reference is None else checks.positive("reference", reference)
         self.colormap = colormap
-        self.colours = None if colormap is None else _colour_table(colormap)
+        if colormap is not None:
+            _colour_table(colormap)  # an unknown name is reported now, not at the first batch
         self.channels = 1 if colormap is None else 3
 
     def forward(self, power: Tensor) -> Tensor:
-        """Return the picture. A window of zeros has the lowest value everywhere."""
+        """Return the picture (..., channels, F, W) of power (..., F, W). Zeros get the lowest value."""
         if power.ndim < 2 or power.is_complex():
             raise ValueError("Image takes real power of shape (..., frequencies, frames)")
         power = checks.as_signal(power)

@@ -35,6 +35,13 @@ class Scattering(Transform):
 
     Attributes:
         paths: The (frequency, rate) of each row in hertz. First-order rows have a rate of zero.
+
+    Examples:
+        >>> scattering = Scattering(128, [10, 40], rates=[8], frames=4)
+        >>> scattering.paths
+        ((10.0, 0.0), (40.0, 0.0), (40.0, 8.0))
+        >>> scattering(torch.randn(2, 1280)).shape
+        torch.Size([2, 3, 4])
     """
 
     def __init__(
@@ -65,6 +72,7 @@ class Scattering(Transform):
         return engine.power(x, tuple(Row((morlet(f, self.cycles, self.fs),), (0.5,)) for f in hertz), frames)
 
     def compute(self, x: Tensor) -> Tensor:
+        """Transform checked signals (batch, T) into (batch, paths, frames or T), in their own unit."""
         n_samples, carriers = x.shape[-1], sorted(set(self.hertz))
         checks.require_memory(x, (x.shape[0], len(carriers), n_samples), "pass fewer or shorter windows", copies=3)
         envelopes = self._moduli(x, carriers, None)
@@ -95,6 +103,7 @@ class ScatteringImage(Scattering):
         return (*((f, 0.0) for f in carriers), *(second[i] for i in _evenly(len(second), rows - first)))
 
     def compute(self, x: Tensor) -> Tensor:
+        """Transform checked signals (batch, T) into (batch, len(freqs), frames or T), in their unit squared."""
         return super().compute(x).square()
 
 

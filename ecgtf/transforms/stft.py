@@ -16,6 +16,11 @@ class STFT(FilterBank):
         freqs: The frequency of each row in hertz, in any order.
         window: The window's length in seconds, rounded to an even number of samples.
         frames: Average the power over this many equal spans of time.
+
+    Examples:
+        >>> import torch
+        >>> STFT(100, [5, 10, 20], window=0.5, frames=50)(torch.randn(4, 1000)).shape
+        torch.Size([4, 3, 50])
     """
 
     def __init__(self, fs: float, freqs: checks.Numbers, window: float = 1.0, frames: int | None = None) -> None:

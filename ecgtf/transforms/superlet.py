@@ -30,6 +30,13 @@ class Superlet(FilterBank):
         frames: Average the power over this many equal spans of time.
         fractional: False rounds each row's order to a whole number (ASLT).
         mode: Member i has i * cycles ("multiplicative") or cycles + i - 1 ("additive").
+
+    Examples:
+        >>> import torch
+        >>> x = torch.sin(2 * torch.pi * 10 * torch.arange(1280) / 128)  # 10 s of 10 Hz
+        >>> power = Superlet(128, [5, 10, 20], cycles=3, order=2, frames=64)(x)
+        >>> power.shape, power[:, 32].round(decimals=2)
+        (torch.Size([3, 64]), tensor([0.0000, 0.5000, 0.0000]))
     """
 
     def __init__(

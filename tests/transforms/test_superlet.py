@@ -59,6 +59,7 @@ def test_long_signals_in_blocks_equal_one_piece(n, frames, rng, exact, monkeypat
     whole = transform(signal)
     assert exact.error(whole, truth) < tolerance
     assert exact.error(transform(signal.clone().requires_grad_()).detach(), whole) < 1e-5
+    monkeypatch.setenv("ECGTF_TORCH_ONLY", "1")
     monkeypatch.setattr(engine, "CHUNK", 1)
     assert exact.error(transform(signal), whole) < 1e-5
 

@@ -11,7 +11,10 @@ from ecgtf.transforms.devices import run_or_use_cpu
 
 
 class Decomposition(nn.Module):
-    """Splits a signal into modes, and denoises it by summing the chosen ones."""
+    """Splits a signal into modes, and denoises it by summing the chosen ones. Both keep the signal's unit.
+
+    A subclass implements `modes`, and is given the checks, the batch shapes and the dtypes.
+    """
 
     def forward(self, x: Tensor | np.ndarray) -> Tensor:
         """Return the denoised signal, (..., T) -> (..., T)."""

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from scipy.special import chdtri
 from torch import Tensor
-from torch.nn.functional import avg_pool1d, max_pool1d, pad
+from torch.nn.functional import avg_pool1d, pad
 
 from ecgtf.transforms import checks
 from ecgtf.transforms.constants import kept
@@ -27,6 +27,12 @@ class GSMD(Decomposition):
         merge_gap: Modes at most twice this many bins apart become one.
         baseline_hz: Drop everything below this frequency.
         mains_hz: Drop everything within 1 Hz of this frequency and its harmonics.
+
+    Examples:
+        >>> tone = torch.cos(2 * torch.pi * 5 * (torch.arange(1000) + 0.5) / 100)
+        >>> noise = 0.3 * torch.randn(1000, generator=torch.Generator().manual_seed(0))
+        >>> bool((GSMD()(tone + noise) - tone).std() < noise.std() / 3)
+        True
     """
 
     def __init__(
@@ -61,7 +67,7 @@ class GSMD(Decomposition):
         return checks.frequencies(name, [checks.positive(name, hertz)], self.fs)[0]
 
     def denoised(self, x: Tensor) -> Tensor:
-        """Return the sum of the modes of checked signals (batch, T)."""
+        """Return the sum of the modes of checked signals (batch, T), in their shape and unit."""
         d = dct(x)
         return idct(d * self._mask(d.detach()))
 
@@ -105,10 +111,9 @@ class GSMD(Decomposition):
         return level
 
     def _window(self, energy: Tensor, half_width: int) -> tuple[Tensor, Tensor]:
-        width = 2 * half_width + 1
         count, limit = kept(_counts_and_quantiles, energy, energy.shape[-1], half_width, self.alpha)
         second, fourth = (
-            avg_pool1d(pad(moment, (half_width, half_width)), width, 1) * width for moment in (energy, energy.square())
+            _sums(pad(moment, (half_width, half_width)), 2 * half_width + 1) for moment in (energy, energy.square())
         )
         return second / limit, fourth * count > self.kurtosis * second.square()
 
@@ -141,5 +146,18 @@ def _median(values: Tensor) -> Tensor:
 
 def _close_gaps(mask: Tensor, half_gap: int) -> Tensor:
     width = 2 * half_gap + 1
-    grown = max_pool1d(pad(mask, (2 * half_gap, 2 * half_gap)), width, 1)
-    return -max_pool1d(-grown, width, 1)
+    grown = _sums(pad(mask, (2 * half_gap, 2 * half_gap)), width) > 0.5
+    return (_sums(grown.to(mask.dtype), width) > width - 0.5).to(mask.dtype)
+
+
+def _sums(values: Tensor, width: int) -> Tensor:
+    """Return the sum of every `width` neighbours of (batch, 1, n), as (batch, 1, n - width + 1)."""
+    if torch.compiler.is_exporting() or not values.is_cpu:
+        return avg_pool1d(values, width, 1) * width
+    # The CPU's pooling is not vectorised, and a running total would lose the weak bins that follow strong ones.
+    if width == 1:
+        return values
+    half = width // 2
+    halves = _sums(values, half)
+    total = halves[..., :-half] + halves[..., half:]
+    return total[..., :-1] + values[..., width - 1 :] if width % 2 else total

@@ -1,13 +1,15 @@
-"""Run a plan on a batch of signals: in one piece for gradients and export, else in cache-sized chunks."""
+"""Run a plan on a batch: in one piece for gradients and export, else by the fused kernel or in cache-sized chunks."""
 
 import functools
 import math
+import os
 
 import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from ecgtf.transforms import checks
 from ecgtf.transforms.axes import frame_shares
 from ecgtf.transforms.engine import filtering, portable
 from ecgtf.transforms.engine.bank import Bank
@@ -20,13 +22,22 @@ from ecgtf.transforms.kernels import Row
 CHUNK = 2**20
 GPU_CHUNK = 2**24
 
+# Environment variables that switch the fused kernel off.
+TORCH_ONLY = ("ECGTF_TORCH_ONLY", "NUMBA_DISABLE_JIT")
+
 
 def power(x: Tensor, rows: tuple[Row, ...], frames: int | None, signed: bool = False) -> Tensor:
-    """Return the values of ascending rows for signals (batch, T), as (batch, rows, frames or T)."""
+    """Return the values of ascending rows for signals (batch, T), as (batch, rows, frames or T).
+
+    With `signed`, they are those of `FilterBank.signed`.
+    """
+    degree = 1 if signed else round(2 * sum(rows[0].exponents))
+    if (result := _fused(x, rows, frames, degree, signed=signed)) is not None:
+        return result
     stages, columns = plan(rows, frames, x, signed), frames or x.shape[-1]
     peak = x.detach().abs().amax(-1, keepdim=True)
     segments = _Segments(x / torch.where(peak > 0, peak, 1))
-    scale = peak[..., None] ** (1 if signed else round(2 * sum(rows[0].exponents)))
+    scale = peak[..., None] ** degree
     if torch.compiler.is_exporting() or (x.requires_grad and torch.is_grad_enabled()):
         everything = slice(None)
         cells = (_cells(segments, stage, everything, everything) for stage in stages)
@@ -40,6 +51,8 @@ def power(x: Tensor, rows: tuple[Row, ...], frames: int | None, signed: bool = F
 
 def coefficients(x: Tensor, rows: tuple[Row, ...]) -> Tensor:
     """Return the complex outputs of ascending one-kernel rows for signals (batch, T), as (batch, rows, T)."""
+    if (result := _fused(x, rows, None, 1, is_complex=True)) is not None:
+        return result
     segments = _Segments(x)
     result = x.new_empty(len(x), len(rows), x.shape[-1], dtype=torch.cdouble if x.element_size() == 8 else torch.cfloat)
     for stage in plan(rows, None, x):
@@ -47,6 +60,22 @@ def coefficients(x: Tensor, rows: tuple[Row, ...]) -> Tensor:
         values = filtering.coefficients(segments.source(stage.blocks, bank).flatten(0, 1), bank)
         result[:, stage.rows] = _joined(values, stage.blocks.count)[..., : x.shape[-1]]
     return result
+
+
+def _fused(
+    x: Tensor, rows: tuple[Row, ...], frames: int | None, degree: int, signed: bool = False, is_complex: bool = False
+) -> Tensor | None:
+    """Return the fused kernel's result, or None where torch has to do the work."""
+    switched_off = any(os.environ.get(name, "0") not in ("", "0") for name in TORCH_ONLY)
+    if switched_off or not checks.is_plain_float32(x):
+        return None
+    from ecgtf.transforms.fused import execution as fused  # numba takes a while to import
+
+    stages = fused.plan(rows, frames, signed, x.shape[-1])
+    if stages is None:
+        return None
+    columns, threads = frames or x.shape[-1], torch.get_num_threads()
+    return torch.from_numpy(fused.run(x.numpy(force=True), stages, columns, degree, is_complex, threads))
 
 
 def _empty(like: Tensor, shape: tuple[int, ...]) -> Tensor:
@@ -76,7 +105,7 @@ class _Segments:
         return self.spectra[blocks]
 
 
-def _cells(segments: _Segments, stage: Stage, windows: slice, blocks: slice) -> Tensor:
+def _cells(segments: _Segments, stage: Stage[Bank], windows: slice, blocks: slice) -> Tensor:
     """Return the stage's values in some blocks of some windows, as (windows, rows, cells)."""
     sources = [segments.source(stage.blocks, bank)[windows, blocks] for bank in stage.banks]
     mean_power = portable.mean_power if torch.compiler.is_exporting() else filtering.mean_power
@@ -93,7 +122,7 @@ def _joined(values: Tensor, blocks: int) -> Tensor:
     return values if blocks == 1 else values.unflatten(0, (-1, blocks)).transpose(1, 2).flatten(2)
 
 
-def _fill(result: Tensor, segments: _Segments, stage: Stage, scale: Tensor) -> None:
+def _fill(result: Tensor, segments: _Segments, stage: Stage[Bank], scale: Tensor) -> None:
     """Write the stage's rows (batch, rows, frames) chunk by chunk, so that memory does not grow with the signal."""
     count, cells = stage.blocks.count, stage.banks[0].cells
     per_segment = max(math.prod(bank.filters.shape[:2]) * min(bank.fold, 8 * cells) for bank in stage.banks)
