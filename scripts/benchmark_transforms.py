@@ -1,21 +1,25 @@
 """Time the transforms and their peers in one run, and check the outputs. Exits 1 if a target is missed.
 
-python scripts/benchmark_transforms.py [superlet] [cwt] [step] [long]
+python scripts/benchmark_transforms.py [superlet] [cwt] [fcwt] [training] [step] [long]
 
-Needs mitdb in the data folder and the `benchmarks` extra. Run it on an idle machine.
+Needs mitdb in the data folder and the `benchmarks` extra; fCWT also needs FFTW (Debian's libfftw3-single3).
+Run it on an idle machine.
 """
 
 import argparse
 import multiprocessing
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import torch
-from transform_peers import Job, convolving_superlet, pooling, pywavelets_cwt, ssqueezepy_cwt
+from transform_peers import Job, convolving_superlet, fcwt_cwt, plan_fcwt, pooling, pywavelets_cwt, ssqueezepy_cwt
 
 from ecgtf.files import data_dir
 from ecgtf.records import read_record
@@ -58,13 +62,13 @@ def superlet() -> Iterator[Check]:
     baseline, window = convolving_superlet(FS, freqs, CYCLES, orders, sigmas=3), x[0].astype(float)
     start = time.perf_counter()
     found = ours(x).numpy()
-    print(f"        first call, which builds the banks: {time.perf_counter() - start:.2f} s")
+    print(f"        first call, which loads the kernel and builds the banks: {time.perf_counter() - start:.2f} s")
     # The baseline takes one window at a time, so one window a round measures it.
     slow, fast = race(15, lambda: baseline(window), lambda: [ours(x) for _ in range(4)])
     fast /= 4 * len(x)
     yield (
         f"superlet {fast * 1e3:.2f} ms a window, baseline {slow * 1e3:.0f}: {slow / fast:.0f} times",
-        slow > 200 * fast,
+        slow > 400 * fast,
     )
     uncut = convolving_superlet(FS, freqs, CYCLES, orders, sigmas=8)
     exact = np.stack([uncut(window.astype(float)) for window in x[::4]])
@@ -100,6 +104,56 @@ def against(name: str, peer: Job, image: CWT, full: CWT, x: np.ndarray) -> Itera
     pooled, unpooled, our_full, our_image = np.array(times) * 1e3 / len(x)
     for job, slow, fast, target in (("image", pooled, our_image, 10), ("full resolution", unpooled, our_full, 1)):
         yield f"CWT {job} {fast:.2f} ms a window, {name} {slow:.1f}: {slow / fast:.1f} times", slow > target * fast
+
+
+def fcwt() -> Iterator[Check]:
+    freqs, threads = frequency_grid(0.5, 40, SIZE), torch.get_num_threads()
+    ours, long_signal = CWT(FS, freqs, CYCLES, output="complex"), lead(RECORDS[0])[None, :100_000]
+    # Threads may slow fCWT down on short windows, so it is timed on one as well.
+    counts = sorted({1, threads})
+    for count in counts:
+        plan_fcwt(long_signal.shape[1], count)
+    peers = [fcwt_cwt(FS, freqs, CYCLES, count) for count in counts]
+
+    def call(peer: Job, x: np.ndarray) -> np.ndarray:
+        result = peer(x)
+        torch.set_num_threads(threads)  # fCWT changes OpenMP's count, which is torch's too
+        return result
+
+    middle = slice(10_000, 30_000)  # fCWT wraps around at the ends
+    theirs, found = call(peers[-1], long_signal)[..., middle], ours(long_signal).numpy()[..., middle]
+    worst = error(theirs * (np.abs(found).sum() / np.abs(theirs).sum()), found)
+    yield f"fCWT's coefficients differ from ours by {worst:.1e}", worst <= 1e-2
+    for x in (windows(), long_signal):
+        fast, *slow = race(7, partial(ours, x), *(partial(call, peer, x) for peer in peers))
+        ratios = ", ".join(
+            f"on {n} threads {t * 1e3:.0f}: {t / fast:.2f} times" for n, t in zip(counts, slow, strict=True)
+        )
+        yield f"complex CWT of {len(x)} x {x.shape[1]:,} {fast * 1e3:.0f} ms, fCWT {ratios}", slow[-1] > 1.5 * fast
+
+
+def training() -> Iterator[Check]:
+    """Batches of the sizes that training and `ecgtf predict` pass, by the fused kernel and by torch alone."""
+    signal = lead(RECORDS[0])
+    leads = Superlet(100, frequency_grid(1, 30, 8), 2, 2, 125)
+    front = torch.nn.Sequential(GSMD(128, baseline_hz=0.5), Superlet(128, frequency_grid(1, 40, 32), 3, 2, 320))
+    jobs = [
+        ("GSMD + superlet to 32 x 320", front, (32, 1280)),
+        ("superlet to 16 x 384", Superlet(128, frequency_grid(2, 40, 16), 3, 2, 384), (64, 1280)),
+        ("superlet to 20 x 960", Superlet(128, frequency_grid(2, 40, 20), 2, 2, 960), (32, 3840)),
+        ("signed superlet to 8 x 125", leads.signed, (64, 8, 250)),
+    ]
+
+    def torch_only(job: Callable[[], torch.Tensor]) -> torch.Tensor:
+        with patch.dict(os.environ, ECGTF_TORCH_ONLY="1"):
+            return job()
+
+    for name, transform, shape in jobs:
+        job = partial(transform, torch.from_numpy(np.resize(signal, shape)))
+        fast, slow = race(10, job, partial(torch_only, job))
+        worst = error(*(result.flatten(0, -3).numpy() for result in (job(), torch_only(job))))
+        times = f"{fast * 1e3:.1f} ms, torch alone {slow * 1e3:.1f}: {slow / fast:.1f} times"
+        yield f"{name}, batch {shape}: {times}, differing by {worst:.0e}", fast < slow and worst <= 1e-4
 
 
 def step() -> Iterator[Check]:
@@ -144,7 +198,7 @@ def long() -> Iterator[Check]:
 
 
 def main() -> int:
-    sections = {section.__name__: section for section in (superlet, cwt, step, long)}
+    sections = {section.__name__: section for section in (superlet, cwt, fcwt, training, step, long)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(sections)} (default: all)")
     chosen = parser.parse_args().sections or list(sections)

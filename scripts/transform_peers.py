@@ -1,7 +1,11 @@
 """What the transforms are measured against. A job maps a window to its image; the CWTs also take batches."""
 
+import contextlib
 import math
+import os
+import tempfile
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 from scipy.signal import fftconvolve
@@ -49,6 +53,42 @@ def ssqueezepy_cwt(fs: float, freqs: np.ndarray, cycles: float) -> Job:
     # It accepts only logarithmic or evenly spaced scales.
     scales = centre * fs / (2 * np.pi * freqs[::-1])
     return lambda x: np.abs(cwt(x, wavelet, scales=scales, padtype="zero", cache_wavelet=True)[0][..., ::-1, :])
+
+
+def plan_fcwt(n_samples: int, threads: int) -> None:
+    """Let fCWT measure its fastest FFTs up to this length, as its authors advise. FFTW remembers them."""
+    import fcwt
+
+    # It also writes them to files, and reports each one from C++.
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), Path(os.devnull).open("w") as nowhere:
+        stdout = os.dup(1)
+        os.dup2(nowhere.fileno(), 1)
+        try:
+            fcwt.FCWT(fcwt.Morlet(1.0), threads, False, False).create_FFT_optimization_plan(n_samples, "FFTW_MEASURE")
+        finally:
+            os.dup2(stdout, 1)
+            os.close(stdout)
+
+
+def fcwt_cwt(fs: float, freqs: np.ndarray, cycles: float, threads: int) -> Job:
+    """The complex coefficients of the same Morlets, for logarithmic `freqs` and a batch, in a newly allocated array.
+
+    They are left unscaled, as fCWT scales them in a slow pass of its own.
+    """
+    import fcwt
+
+    wavelet = fcwt.Morlet(cycles / 5)  # its width is the Gaussian's standard deviation in periods
+    scales = fcwt.Scales(wavelet, fcwt.FCWT_LOGSCALES, int(fs), float(freqs[0]), float(freqs[-1]), len(freqs))
+    transform = fcwt.FCWT(wavelet, threads, False, False)
+    transform.wavelet = wavelet  # it keeps only a pointer
+
+    def job(x: np.ndarray) -> np.ndarray:
+        result = np.empty((len(x), len(freqs), x.shape[1]), dtype=np.complex64)
+        for window, image in zip(x, result, strict=True):
+            transform.cwt(window, scales, image)
+        return result[:, ::-1]
+
+    return job
 
 
 def pywavelets_cwt(fs: float, freqs: np.ndarray, cycles: float) -> Job:
