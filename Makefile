@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint check-wheel
+.PHONY: demo test lint docs check-wheel
 
 demo: .venv/.installed
 	$(BIN)/python train.py experiment=demo
@@ -15,6 +15,9 @@ lint: .venv/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/python scripts/results/build.py --check
+
+docs: .venv/.installed-dev
+	$(BIN)/mkdocs build --strict
 
 check-wheel: .venv/.installed-dev
 	$(BIN)/python scripts/check_wheel.py

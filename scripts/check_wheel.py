@@ -6,6 +6,7 @@ The new environment borrows this one's dependencies, so torch is not downloaded 
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -13,8 +14,10 @@ import tempfile
 import venv
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
+from ecgtf.records.record import STANDARD_LEADS
 from ecgtf.records.simulator import simulate
 
 CHECKOUT = Path(__file__).resolve().parents[1]
@@ -29,15 +32,28 @@ name: mine
 image: {height: 16, width: 64}
 trainer: {max_epochs: 1}
 """
+PLUGIN = """\
+from torch import nn
+
+import ecgtf
 
 
-def run(*command: str | Path, folder: Path) -> str:
+@ecgtf.register("backbone", "tiny")
+def tiny(shape, n_classes, width=8):
+    layers = [nn.Conv2d(shape[0], width, 3), nn.ReLU(), nn.AdaptiveAvgPool2d(1), nn.Flatten()]
+    return nn.Sequential(*layers, nn.Linear(width, n_classes))
+"""
+PACKAGE = 'import ecgtf\n\necgtf.register("detector", "from_package")(lambda x, fs: [x.argmax()])\n'
+
+
+def run(*command: str | Path, folder: Path, succeeds: bool = True) -> str:
+    """Returns what the command printed: on standard error if it is meant to fail."""
     print("$", *(word.name if isinstance(word, Path) else word for word in command), flush=True)
     environment = {name: value for name, value in os.environ.items() if name not in ("PYTHONPATH", "ECGTF_DATA")}
     environment["ECGTF_CACHE"] = str(folder / "cache")
     done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
-    require(done.returncode == 0, f"the command failed\n{done.stdout}{done.stderr}")
-    return done.stdout
+    require(done.returncode == (not succeeds), f"the command exited with {done.returncode}\n{done.stdout}{done.stderr}")
+    return done.stdout if succeeds else done.stderr
 
 
 def require(condition: bool, fault: str) -> None:
@@ -59,19 +75,56 @@ def install(source: str | Path, folder: Path) -> Path:
     return Path(paths["scripts"], "ecgtf")
 
 
+def install_plugin_package(environment: Path) -> None:
+    """What pip would leave of a package with an `ecgtf.plugins` entry point."""
+    packages = next(environment.rglob("dependencies.pth")).parent
+    (packages / "lab_parts.py").write_text(PACKAGE)
+    (about := packages / "lab_parts-1.0.dist-info").mkdir()
+    (about / "METADATA").write_text("Metadata-Version: 2.1\nName: lab-parts\nVersion: 1.0\n")
+    (about / "entry_points.txt").write_text("[ecgtf.plugins]\nlab = lab_parts\n")
+
+
+def write_recordings(folder: Path) -> None:
+    """ecg.csv, and a folder of twelve-lead files with a label table."""
+    seconds = np.arange(30 * 250) / 250
+    pd.DataFrame({"time (s)": seconds, "II (mV)": simulate("normal", 30, 250, seed=0)[0]}).to_csv(
+        folder / "ecg.csv", index=False
+    )
+    (folder / "mine").mkdir()
+    rows = [(f"{seed}.csv", ("normal", "af;fast", "af")[seed % 3], seed) for seed in range(18)]
+    for name, label, seed in rows:
+        x = simulate(label.partition(";")[0], 4, 250, seed)[0]
+        leads = {f"{lead} (mV)": x * np.cos(index) for index, lead in enumerate(STANDARD_LEADS)}
+        pd.DataFrame({"time (s)": seconds[: len(x)], **leads}).to_csv(folder / "mine" / name, index=False)
+    pd.DataFrame(rows, columns=["file", "label", "patient"]).to_csv(folder / "mine/labels.csv", index=False)
+
+
 def use(ecgtf: Path, folder: Path) -> None:
-    run(ecgtf, "train", "experiment=demo", "run_dir=demo", folder=folder)
-    require((folder / "demo/report.html").is_file(), "the demo wrote no report")
+    def command(line: str, succeeds: bool = True) -> str:
+        return run(ecgtf, *line.split(), folder=folder, succeeds=succeeds)
+
+    write_recordings(folder)
+    install_plugin_package(ecgtf.parents[1])
+    run(ecgtf.with_name("python"), shutil.copy(CHECKOUT / "scripts/wheel_examples.py", folder), folder=folder)
+
+    (folder / "mine.py").write_text(PLUGIN)
+    printed = command("train experiment=demo plugins=[mine.py] model.name=tiny +model.width=16")
+    tiny = Path(printed.split("Report: ")[1].strip()).parent
+    command(f"predict ecg.csv --model {tiny} --plugin mine.py")
+    refusal = command(f"predict ecg.csv --model {tiny}", succeeds=False)
+    require("tiny" in refusal and "--plugin" in refusal, f"without its plugin a model gave: {refusal}")
+    command("train experiment=demo +trainer.gradient_clip_val=1 +trainer.limit_train_batches=2")
+    command("train experiment=demo model.init_from=runs/a")
+    command("train experiment=ptbxl data=folder data.folder=mine data.leads=all")
 
     (folder / "my_conf/experiment").mkdir(parents=True)
     (folder / "my_conf/experiment/mine.yaml").write_text(OWN_EXPERIMENT)
-    run(ecgtf, "train", "--config-dir", "my_conf", "experiment=mine", "run_dir=mine", folder=folder)
-    require(json.loads((folder / "mine/metrics.json").read_text())["experiment"] == "mine", "--config-dir was ignored")
+    command("train --config-dir my_conf experiment=mine run_dir=own")
+    require(json.loads((folder / "own/metrics.json").read_text())["experiment"] == "mine", "--config-dir was ignored")
 
-    pd.DataFrame({"II": simulate("normal", 30, 250, seed=0)[0]}).to_csv(folder / "ecg.csv", index=False)
-    run(ecgtf, "predict", "ecg.csv", "--fs", "250", folder=folder)
+    command("predict ecg.csv")
     labels = pd.read_csv(folder / "ecg_labels.csv", comment="#")["label"]
-    require(len(labels) == 3 and labels.isin(["normal", "af", "vf"]).all(), f"predict gave {labels.tolist()}")
+    require(labels.tolist() == ["normal"] * 3, f"predict gave {labels.tolist()}")
     require((folder / "ecg_timeline.html").is_file(), "predict wrote no timeline")
 
 

@@ -1,0 +1,66 @@
+site_name: ecgtf
+site_description: ECG classification through time-frequency images
+theme:
+  name: material
+  font: false # so that the pages fetch nothing
+  features: [navigation.sections, content.code.copy]
+markdown_extensions:
+  - tables
+  - pymdownx.superfences
+  - toc: {permalink: true}
+validation:
+  omitted_files: warn
+  anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            show_source: false
+            show_root_heading: true
+            show_root_full_path: false
+            merge_init_into_class: true
+            separate_signature: true
+            docstring_section_style: list
+            docstring_options: {warn_missing_types: false, warn_unknown_params: false}
+nav:
+  - index.md
+  - Guides:
+      - guides/own-data.md
+      - guides/own-network.md
+      - guides/fine-tuning.md
+  - Training:
+      - training.md
+      - data.md
+      - evaluation.md
+      - sweeps.md
+      - lab.md
+      - extending.md
+  - Using a model:
+      - formats.md
+      - predict.md
+      - stream.md
+      - export.md
+  - Methods:
+      - transforms.md
+      - detectors.md
+      - waves.md
+      - denoising.md
+      - classical.md
+  - Figures:
+      - results.md
+      - publications.md
+      - model-card.md
+  - API reference:
+      - api/ecgtf.md
+      - api/datasets.md
+      - api/models.md
+      - api/training.md
+      - api/inference.md
+      - api/evaluation.md
+      - api/transforms.md
+      - api/records.md
+      - api/beats.md
+      - api/filters.md
+  - architecture.md

@@ -1,0 +1,34 @@
+"""The Python interface as a user meets it. check_wheel.py runs this against the wheel, in an empty folder."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytorch_lightning as pl
+from torch import nn
+
+import ecgtf
+from ecgtf.datasets import ECGData
+from ecgtf.models import TimeFrequencyNet
+from ecgtf.records.simulator import simulate
+from ecgtf.training import Classifier
+from ecgtf.transforms import Superlet, frequency_grid
+
+run = ecgtf.train("demo", ["trainer.max_epochs=2"], run_dir="runs/a")
+assert isinstance(run.folder, Path) and isinstance(run.metrics, dict) and isinstance(run.predictions, pd.DataFrame)
+assert ecgtf.open_run("runs/a").metrics == run.metrics and (run.folder / "report.html").is_file()
+model = ecgtf.load_model(run.folder)
+assert len(ecgtf.predict("ecg.csv", model=model)) == 3
+assert ecgtf.embed("ecg.csv", model=model).shape == (3, 192)
+
+fs, freqs, labels, ids = 128, frequency_grid(2, 30, 16), ["normal", "vf"] * 30, np.arange(60)
+x = np.stack([simulate(label, 5, fs, seed)[0] for seed, label in enumerate(labels)])
+backbone = nn.Sequential(nn.Flatten(), nn.Linear(16 * 64, 2))
+data = ECGData.from_arrays(x, labels, fs=fs, patients=ids)
+module = Classifier(TimeFrequencyNet(Superlet(fs, freqs, frames=64), backbone), data.classes)
+trainer = pl.Trainer(max_epochs=5)
+trainer.fit(module, data)
+assert "test_macro_f1" in trainer.test(module, data)[0]
+
+# An installed package's parts need no flag.
+assert ecgtf.detect_rpeaks(x[0], fs, "from_package").tolist() == [x[0].argmax()]
