@@ -20,6 +20,7 @@ run_dir: null # null is runs/<name>-<hash of the settings>; the same folder resu
 evaluate_on: test # val leaves the test set unscored, for choosing between designs
 plugins: [] # Python files or modules that register parts of your own
 calibrate: false # fit the probabilities' temperature and biases on the validation set
+calibration_mix: null # the share of each class that they then assume, as in [1,1,1]; null means the validation set's
 callbacks: {} # any of Lightning's, as in +callbacks.rate._target_=pytorch_lightning.callbacks.LearningRateMonitor
 
 data:
@@ -34,6 +35,7 @@ data:
   lead: null # a name or a number; null means lead II, else the first
   leads: null # several leads by name, as in [I,II,V1], or all
   multilabel: null # null means true if any label holds a semicolon
+  classes: null # keep these alone, in this order; a last one named unreadable makes the model judge quality
   max_per_patient: null # windows for each patient and class
   windows_per_class: null
   min_patients: 0 # classes with fewer patients are left out, and the report names them
@@ -82,6 +84,8 @@ augment: # training windows only
   noise_kinds: [white] # also mains, and nstdb's bw, ma and em
   snr_db: [6, 30]
   new_rhythm: 0 # chance that a normal or AF window's typical beat is replayed in a made-up rhythm of either class
+  no_ecg: 0 # chance that an unreadable window gives way to a made-up signal, a buried ECG or an impossible heart rate
+  artefacts: 0 # chance that a readable window gets a little of such a signal, or another human heart rate
   lead_dropout: 0 # chance that each lead is zeroed; one always stays
   time_mask: 0 # largest share of an image's columns that is blanked
   frequency_mask: 0 # and of its rows

@@ -19,7 +19,7 @@ _PHASES = 128
 _STRETCHES_PER_NOISE = 16
 _SHARES = (
     *("stretch", "other_lead", "invert", "bandwidth", "noise", "new_rhythm"),
-    *("lead_dropout", "time_mask", "frequency_mask"),
+    *("lead_dropout", "time_mask", "frequency_mask", "no_ecg", "artefacts"),
 )
 
 
@@ -41,6 +41,9 @@ class Augmentation:
         lead_dropout: The chance that each lead is zeroed. One lead always stays.
         time_mask: The largest share of an image's columns that is blanked.
         frequency_mask: The largest share of an image's rows that is blanked.
+        no_ecg: The chance that an unreadable window gives way to a made-up one: a signal that is no ECG, or an ECG
+            that is buried in one or played at a rate that no human heart has.
+        artefacts: The chance that a readable window gets a little of such a signal, or another human heart rate.
     """
 
     shift_s: float = 0.0
@@ -56,6 +59,8 @@ class Augmentation:
     lead_dropout: float = 0.0
     time_mask: float = 0.0
     frequency_mask: float = 0.0
+    no_ecg: float = 0.0
+    artefacts: float = 0.0
 
     def __post_init__(self) -> None:
         for key in _SHARES:
@@ -93,7 +98,7 @@ class Augmenter:
     """
 
     def __init__(self, settings: Augmentation, fs: float, length: int, root: Path | None = None) -> None:
-        self.settings, self.fs, self.length = settings, fs, length
+        self.settings, self.fs, self.length, self.root = settings, fs, length, root
         lags = np.arange(1 - MARGIN, MARGIN + 1) - np.arange(_PHASES)[:, None] / _PHASES
         lanczos = np.sinc(lags) * np.sinc(lags / MARGIN)
         self._arrays = {"weights": lanczos / lanczos.sum(axis=1, keepdims=True), "time": np.arange(length)}

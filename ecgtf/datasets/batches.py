@@ -15,6 +15,7 @@ from ecgtf.datasets.augmentation import MARGIN, Augmenter
 from ecgtf.datasets.frontend import Frontend
 from ecgtf.datasets.new_rhythm import RHYTHMS, replay
 from ecgtf.datasets.preparation.cache import content_key, remove_partial_files, save_rows
+from ecgtf.datasets.quality import QualityMixer
 from ecgtf.datasets.sampling import Draw
 from ecgtf.datasets.windows import Windows, crop_starts
 from ecgtf.files import cache_dir
@@ -131,6 +132,12 @@ class TrainingBatches(_Batches):
         self.replays = is_simple and windows.task.unit == "window" and set(RHYTHMS) <= set(windows.classes)
         if settings.new_rhythm and not self.replays:
             log.warning("augment.new_rhythm has no effect: it needs one-lead windows with classes named normal and af.")
+        self.quality = None
+        if settings.no_ecg or settings.artefacts:
+            if is_simple and windows.task.unit == "window":
+                self.quality = QualityMixer(settings, windows.classes, frontend.fs, augmenter.root)
+            else:
+                log.warning("augment.no_ecg and augment.artefacts have no effect: they need one-lead windows.")
         if settings.other_lead and windows.task.leads:
             log.warning("augment.other_lead has no effect: data.leads names the leads.")
 
@@ -144,6 +151,8 @@ class TrainingBatches(_Batches):
         target = self.windows.targets[rows]
         if self.replays and augmenter.settings.new_rhythm:
             speed[self._replay(signal[:, 0, margin : margin + augmenter.length], target, rng)] = 1
+        if self.quality:
+            speed[self.quality.mix(signal[:, 0, margin : margin + augmenter.length], target, rng)] = 1
         speeds = torch.from_numpy(speed.astype(np.float32))
         if not self.defers:
             signal = augmenter(torch.from_numpy(signal), speeds, draw.seed).numpy()

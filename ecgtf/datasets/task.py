@@ -53,12 +53,14 @@ class Task:
     multilabel: bool | None = None
     resample: bool = True
     database_options: dict[str, Any] = field(default_factory=dict)
+    classes: list[str] | None = None
 
     def __post_init__(self) -> None:
         for key in ("root", "folder", "labels"):
             if isinstance(getattr(self, key), Path):
                 setattr(self, key, str(getattr(self, key)))
         self._check_leads()
+        self._check_classes()
         if self.unit not in UNITS:
             raise ValueError(f"data.unit must be window, beat or recording, not {self.unit}.")
         if not 0 <= self.max_missing <= 1:
@@ -85,6 +87,20 @@ class Task:
             self.leads = [str(name).strip() for name in given]
             if not self.leads or len({name.casefold() for name in self.leads}) < len(self.leads):
                 raise ValueError(f"data.leads must be all, or list each lead once, as [I,II,V1]; not {self.leads}.")
+
+    def _check_classes(self) -> None:
+        if self.classes is None:
+            return
+        self.classes = [str(name) for name in self.classes]
+        if len(set(self.classes)) < max(2, len(self.classes)):
+            raise ValueError(f"data.classes must list two or more classes, each once; not {self.classes}.")
+        if UNREADABLE in self.classes and (self.classes[-1] != UNREADABLE or len(self.classes) < 3):
+            raise ValueError(f"data.classes must have {UNREADABLE} last, after two or more others.")
+
+    @property
+    def judges_quality(self) -> bool:
+        """Whether the model also learns which windows cannot be read."""
+        return UNREADABLE in (self.classes or ())
 
     @property
     def length(self) -> int:

@@ -53,7 +53,7 @@ def _check_network(settings: Settings, spec: ModelSpec) -> Frontend:
                 f"model={name} cannot take images of shape {tuple(images.shape[1:])}: {str(error).splitlines()[0]}. "
                 "Change image.height or image.width, or the backbone."
             ) from error
-    if logits.shape != (2, len(spec.classes)):
+    if logits.shape != (2, len(spec.outputs)):
         raise ValueError(
             f"model={name} must give logits (batch, n_classes), but for (2, 2) gave {tuple(logits.shape)}."
         )

@@ -89,6 +89,12 @@ class Experiment:
                 f"image.voltage=true needs millivolts, but {len(windows.in_counts)} recordings are in counts, such as "
                 f"{windows.in_counts[0]}. Give data.file_unit=V, mV or uV, or set image.voltage=false."
             )
+        mix = settings.calibration_mix if settings.calibrate else None
+        if mix is not None and (windows.multilabel or len(mix) != len(windows.classes) or not min(mix) > 0):
+            raise ValueError(
+                f"calibration_mix needs one label a window, and a positive share for each of "
+                f"{', '.join(windows.classes)}. Give those, or null."
+            )
         if self.is_classical:
             PipelineModel(self.spec)
         settings.loss.weights(windows.classes, windows.targets)
@@ -172,7 +178,8 @@ class Experiment:
             return
         if "val" in split and (self.settings.calibrate or self.spec.multilabel):
             validation = self._batches(np.flatnonzero(split == "val"))
-            fit_decisions(self._on_device(model), validation, self.settings.calibrate, self.settings.trainer.workers)
+            calibrate, mix = self.settings.calibrate, self.settings.calibration_mix
+            fit_decisions(self._on_device(model), validation, calibrate, self.settings.trainer.workers, mix)
         write_csv(pd.DataFrame(history).assign(fold=fold), path.with_name("history.csv"))
         save_member(model, path)
 

@@ -24,18 +24,35 @@ def score_batches(model: Member, batches: ScoringBatches, workers: int | None = 
     return np.concatenate([model.score(batch["signal"], batch["features"], batch.get("row")) for batch in loaded])
 
 
-def fit_decisions(model: NetworkModel, validation: ScoringBatches, calibrate: bool, workers: int | None) -> None:
-    """Put in the model's specification its calibration, if asked for, and with several labels its thresholds."""
+def fit_decisions(
+    model: NetworkModel,
+    validation: ScoringBatches,
+    calibrate: bool,
+    workers: int | None,
+    mix: list[float] | None = None,
+) -> None:
+    """Put in the model's specification its calibration, if asked for, and with several labels its thresholds.
+
+    `mix` is the share of each class that the probabilities should assume, in place of the validation set's own.
+    """
     spec, logits, targets = model.spec, [], []
     for batch in _loaded(model, validation, workers):
         logits.append(model.logits(batch["signal"], batch["features"], batch.get("row")))
         targets.append(batch["target"])
     raw, truth = torch.cat(logits), torch.cat(targets).numpy()
     if calibrate:
-        temperature, biases = fit_calibration(raw.numpy(), truth)
+        rows = np.arange(len(truth)) if mix is None else rows_in_mix(truth, mix)
+        temperature, biases = fit_calibration(raw.numpy()[rows], truth[rows])
         spec.temperature, spec.biases = float(temperature), biases.tolist()
     if spec.multilabel:
         spec.thresholds = choose_thresholds(as_probabilities(raw, spec).numpy(), truth).tolist()
+
+
+def rows_in_mix(targets: np.ndarray, mix: list[float]) -> np.ndarray:
+    """Indices into `targets` (n,) that hold every row, some repeatedly, so that the classes have the shares `mix`."""
+    members = [np.flatnonzero(targets == index) for index in range(len(mix))]
+    total = max(len(rows) / share for rows, share in zip(members, mix, strict=True))
+    return np.concatenate([np.resize(rows, round(total * share)) for rows, share in zip(members, mix, strict=True)])
 
 
 def prediction_table(rows: pd.DataFrame, probabilities: np.ndarray, model: Member) -> pd.DataFrame:

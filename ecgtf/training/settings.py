@@ -70,6 +70,7 @@ class Settings:
     callbacks: dict[str, Any] = field(default_factory=dict)
     plugins: list[str] = field(default_factory=list)
     calibrate: bool = False
+    calibration_mix: list[float] | None = None
     seed: int = 0
     evaluate_on: str = "test"
     run_dir: str | None = None
@@ -86,6 +87,8 @@ class Settings:
             raise ValueError(f"transform=none has no option {min(self.transform.options)}.")
         if self.calibrate and self.is_classical:
             raise ValueError(f"calibrate=true needs a network, and model={self.model.name} is none.")
+        if self.data.judges_quality and self.is_classical:
+            raise ValueError(f"Learning what is unreadable needs a network, and model={self.model.name} is none.")
 
     @property
     def is_classical(self) -> bool:
@@ -95,7 +98,7 @@ class Settings:
     def spec(self, task: Task, classes: list[str], multilabel: bool = False) -> ModelSpec:
         """The model that these settings describe, for the windows of `task`."""
         return ModelSpec(
-            classes=classes,
+            classes=classes[:-1] if task.judges_quality else classes,
             fs=task.fs,
             length=task.length,
             model=self.model.architecture(),
@@ -108,6 +111,7 @@ class Settings:
             synthetic="synthetic" in task.databases,
             leads=task.leads if isinstance(task.leads, list) else None,
             multilabel=multilabel,
+            judges_quality=task.judges_quality,
         )
 
     def to_dict(self) -> dict[str, Any]:

@@ -29,7 +29,7 @@ from ecgtf.registry import DATABASES, DETECTORS, Part
 
 _SHAPING_FIELDS = (
     *("labelling", "unit", "fs", "length", "stride", "before", "lead", "leads"),
-    *("max_missing", "source_labels", "resample", "database_options"),
+    *("max_missing", "source_labels", "resample", "database_options", "judges_quality"),
 )
 
 

@@ -15,7 +15,7 @@ from rich.progress import track
 
 from ecgtf.datasets.leads import in_standard_order
 from ecgtf.datasets.preparation.cache import BrokenRecordError, Entry, WindowCache
-from ecgtf.datasets.preparation.selection import cap_per_patient, sample_per_class, without_rare_classes
+from ecgtf.datasets.preparation.selection import cap_per_patient, of_classes, sample_per_class, without_rare_classes
 from ecgtf.datasets.preparation.sources import Inventory, Source, list_sources
 from ecgtf.datasets.task import CLASS_MEMBERS, LABEL_SEPARATOR, Task
 from ecgtf.datasets.windows import MappedSignals, Windows
@@ -127,10 +127,14 @@ def _is_multilabel(task: Task, table: pd.DataFrame) -> bool:
     if task.multilabel is False and len(several):
         record, label = several.iloc[0][["record", "label"]]
         raise ValueError(f"{record} has the labels {label}, but data.multilabel is false. Set it to true or null.")
+    if task.judges_quality and (task.multilabel or len(several)):
+        raise ValueError("A task with several labels a window cannot have unreadable in data.classes. Leave it out.")
     return bool(task.multilabel or len(several))
 
 
 def _select(table: pd.DataFrame, task: Task, as_published: bool, notes: list[str]) -> pd.DataFrame:
+    if task.classes:
+        table = of_classes(table, task.classes)
     if not as_published and (repeated := table.duplicated(["digest", "label", "patient"])).any():
         notes.append(f"{repeated.sum()} exact copies of other {task.unit}s were left out.")
         table = table[~repeated]
@@ -154,6 +158,8 @@ def _classes(task: Task, table: pd.DataFrame) -> list[str]:
             f"data={task.name} has no labelled {task.unit} of {task.window_s:g} s. "
             "Lower data.window_s, or check the labels and data.databases."
         )
+    if task.classes:
+        return list(task.classes)
     if task.labelling == "source":
         return list(dict.fromkeys(task.source_labels.values()))
     return list(CLASS_MEMBERS.get(task.labelling) or sorted(_each_label(table).unique()))

@@ -9,11 +9,12 @@ import pandas as pd
 from ecgtf.beats import detect_rpeaks
 from ecgtf.beats.scoring import match_beats
 from ecgtf.datasets.preparation.sources import Source
-from ecgtf.datasets.task import CLASS_MEMBERS, LABEL_SEPARATOR, Task
+from ecgtf.datasets.task import CLASS_MEMBERS, LABEL_SEPARATOR, UNREADABLE, Task
 from ecgtf.registry import Part
 
 SUPRAVENTRICULAR_SYMBOLS = CLASS_MEMBERS["beats_aami"]["S"]
 SEVERAL_BEATS = 3
+NOISE_NOTE = "NOISE"  # the rhythm name that WFDB annotations give to an unreadable stretch
 SHORTEST_RECORDING_S = 1.0
 WINDOW_COLUMNS = ["start", "label", "first", "last"]
 
@@ -46,6 +47,8 @@ def segment(source: Source, x: np.ndarray, fs: float, task: Task, detector: Part
 
 
 def _class_of(task: Task, name: str) -> str | None:
+    if name == NOISE_NOTE and task.judges_quality:
+        return UNREADABLE
     members = CLASS_MEMBERS.get("rhythm3" if task.labelling == "source" else task.labelling)
     if members is None or (name in members and task.unit != "beat"):
         return name

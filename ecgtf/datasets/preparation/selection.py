@@ -23,6 +23,16 @@ def cap_per_patient(table: pd.DataFrame, limit: int) -> pd.DataFrame:
     return table.loc[sorted(kept)]
 
 
+def of_classes(table: pd.DataFrame, classes: list[str]) -> pd.DataFrame:
+    """The table with these labels alone. A row left with none is dropped."""
+    labels = table["label"].astype(str).str.split(LABEL_SEPARATOR, regex=False)
+    if unknown := [name for name in classes if name not in set(labels.explode())]:
+        found = ", ".join(sorted(set(labels.explode()))) or "none"
+        raise ValueError(f"data.classes names {unknown[0]}, which no window has. The labels found are: {found}.")
+    kept = labels.map(lambda names: LABEL_SEPARATOR.join(name for name in names if name in classes))
+    return table.assign(label=kept)[kept != ""]
+
+
 def without_rare_classes(table: pd.DataFrame, min_patients: int) -> tuple[pd.DataFrame, list[str]]:
     """The table without the labels that fewer patients have, and those labels. A row left with none is dropped."""
     labels = table["label"].str.split(LABEL_SEPARATOR, regex=False)

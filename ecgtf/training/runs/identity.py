@@ -26,6 +26,7 @@ _LATER_OPTIONS = {
     **{"model.feature_width": 128, "model.feature_dropout": 0.1, "model.feature_weight": 0.5},
     **{"model.init_from": None, "model.freeze": False, "loss.name": "cross_entropy", "loss.class_weights": None},
     **{"calibrate": False, "protocol.split_frames": False},
+    **{"data.classes": None, "augment.no_ecg": 0.0, "augment.artefacts": 0.0, "calibration_mix": None},
 }
 _NOT_OF_PIPELINES = {"model.pretrained": False, "model.features": []}
 _OWN_CODE = "ecgtf's own code"
