@@ -2,12 +2,11 @@
 # One label for a handheld recording: a 1-D ResNet on the rows of a low-order superlet, with beat features beside it.
 defaults:
   - override /data: cinc2017
-  - override /transform: slt_beat
+  - override /transform: slt_brief
   - override /model: resnet1d
 name: cinc2017
 protocol: {folds: 1}
 data: {unit: recording, window_s: 30}
-transform: {order: 2}
 image: {fmin: 2, height: 16, width: 960}
 model: {features: [rr, shape], width: 48, depth: 6, halvings: 4}
 augment: {stretch: 0.06, invert: 0.5, time_mask: 0.05}

@@ -2,7 +2,7 @@
 # Twelve leads and several labels: a 1-D ResNet on the rows of a signed superlet image, in millivolts.
 defaults:
   - override /data: ptbxl
-  - override /transform: slt_beat
+  - override /transform: slt_signed
   - override /model: resnet1d
 name: ptbxl
 protocol: {folds: 1}

@@ -89,8 +89,13 @@ def _create(name: str, pretrained: bool | str | Path, options: dict[str, Any]) -
             mistyped = str(error).partition("unexpected keyword argument")[2].strip(" '")
             cause = f"has no option {mistyped}" if mistyped else f"refuses its options ({error})"
             raise ValueError(f"model={name} {cause}. See timm's documentation of that model.") from error
+    weights, mismatch = read_weights(pretrained), f"{pretrained} does not hold the weights of {name}. Check model.name."
     try:
-        overlay = {"state_dict": read_weights(pretrained), "custom_load": False}
-        return timm.create_model(name, pretrained=True, pretrained_cfg_overlay=overlay, **options)
+        overlay = {"state_dict": dict(weights), "custom_load": False}
+        network = timm.create_model(name, pretrained=True, pretrained_cfg_overlay=overlay, **options)
     except (RuntimeError, KeyError) as error:
-        raise ValueError(f"{pretrained} does not hold the weights of {name}. Check model.name.") from error
+        raise ValueError(mismatch) from error
+    # With other classes than ImageNet's, timm only warns of layers that the file lacks.
+    if any(key not in weights and len(w) != options["num_classes"] for key, w in network.named_parameters()):
+        raise ValueError(mismatch)
+    return network

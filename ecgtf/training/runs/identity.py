@@ -1,6 +1,7 @@
 """What a run depends on: its settings, the code of its parts, and the weights that it starts from."""
 
 import hashlib
+from dataclasses import MISSING, fields, is_dataclass
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -47,7 +48,11 @@ def identity(config: dict[str, Any]) -> dict[str, Any]:
 
 def changed_options(before: dict[str, Any], now: Settings) -> list[str]:
     """The options that differ between a stored configuration and these settings, and that change what a run learns."""
-    old, new = identity(before), identity(now.to_dict())
+    complete = dict(before)
+    for group, value in vars(now).items():  # an option that the stored one lacks had its default
+        if is_dataclass(value) and isinstance(before.get(group), dict):
+            complete[group] = {f.name: f.default for f in fields(value) if f.default is not MISSING} | before[group]
+    old, new = identity(complete), identity(now.to_dict())
     return sorted(key for key in old | new if old.get(key) != new.get(key))
 
 

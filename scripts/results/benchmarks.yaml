@@ -1,0 +1,24 @@
+# The comparison of images in docs/results.md: one trunk and one budget for each benchmark.
+# Each member's one main setting is chosen on validation with the first seed; only then is the test set scored.
+seeds: [0, 1, 2]
+benchmarks:
+  cinc2017:
+    figure: challenge_score
+    common: experiment=cinc2017 model.features=[] model.width=32 image.height=12 trainer.max_epochs=6
+    members:
+      Raw signal: {overrides: transform=none model.stem_stride=8, setting: model.stem_kernel, values: [17, 41]}
+      STFT: {overrides: transform=stft, setting: transform.window, values: [0.125, 0.375]}
+      CWT: {overrides: transform=cwt, setting: transform.cycles, values: [1, 2]}
+      Superlet: {overrides: "", setting: transform.cycles, values: [1, 2]}
+      GSMD + superlet: {overrides: denoise=gsmd, setting: transform.cycles, values: [1, 2]}
+  ptbxl:
+    figure: macro_auc
+    common: experiment=ptbxl model.width=48 trainer.max_epochs=10
+    members:
+      Raw signal: {overrides: transform=none model.stem_stride=2, setting: model.stem_kernel, values: [7, 15]}
+      STFT: {overrides: transform=stft, setting: transform.window, values: [0.06, 0.2]}
+      CWT: {overrides: transform=cwt, setting: transform.cycles, values: [1, 2]}
+      Superlet: {overrides: "", setting: transform.cycles, values: [1, 2]}
+      GSMD + superlet: {overrides: denoise=gsmd, setting: transform.cycles, values: [1, 2]}
+# Validation costs as much as training, and only the last epoch is kept.
+always: trainer.check_val_every_n_epoch=99 data.download=false

@@ -1,0 +1,57 @@
+"""Does the superlet help? Run the comparison of benchmarks.yaml, and keep its figures in docs/results/.
+
+    python scripts/results/compare_images.py BENCHMARK
+
+Finished runs are found again in runs/, so it can be stopped and repeated.
+"""
+
+import argparse
+import json
+
+import yaml
+from plan import DOCS, HERE
+
+import ecgtf
+from ecgtf.evaluation import compare_groups
+from ecgtf.files import write_json
+from ecgtf.training import Run
+
+PLAN = yaml.safe_load((HERE / "benchmarks.yaml").read_text(encoding="utf-8"))
+BASELINES = ("Raw signal", "STFT", "CWT", "Superlet")
+KEPT = ["value", "deviation", "difference", "difference_low", "difference_high", "verdict", "windows", "patients"]
+
+
+def train(*parts: str) -> Run:
+    experiment, *overrides = " ".join([*parts, PLAN["always"]]).split()
+    return ecgtf.train(experiment.removeprefix("experiment="), overrides)
+
+
+def measure(benchmark: dict) -> dict:
+    figure, groups, members = benchmark["figure"], {}, {}
+    for title, member in benchmark["members"].items():
+        command = f"{benchmark['common']} {member['overrides']} {member['setting']}"
+        validation = {v: train(f"{command}={v}", "evaluate_on=val").metrics[figure] for v in member["values"]}
+        chosen = max(validation, key=validation.__getitem__)
+        groups[title] = [train(f"{command}={chosen}", f"seed={seed}") for seed in PLAN["seeds"]]
+        members[title] = {
+            "command": groups[title][0].metrics["command"],
+            "validation": validation,
+            "chosen": chosen,
+            "seeds": [run.metrics[figure] for run in groups[title]],
+        }
+    against = {}
+    for baseline in BASELINES:
+        table, _ = compare_groups({baseline: groups[baseline]} | groups, [figure])
+        against[baseline] = json.loads(table.set_index("run")[KEPT].to_json(orient="index", double_precision=5))
+    return {"figure": figure, "members": members, "against": against, "versions": groups["CWT"][0].metrics["versions"]}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("benchmark", choices=list(PLAN["benchmarks"]))
+    name = parser.parse_args().benchmark
+    write_json(DOCS / "results" / f"images-{name}.json", measure(PLAN["benchmarks"][name]))
+
+
+if __name__ == "__main__":
+    main()
