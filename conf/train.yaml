@@ -71,6 +71,7 @@ model: # the model group adds the backbone's name and options
 
 protocol:
   standard_split: true # keep the split that a database or a label table gives
+  train_on_val: false # true trains on the validation set too, once it has chosen the design
   split_frames: false # split dmd_wst's frames and not its windows, as published; only for protocol=paper
 
 augment: # training windows only

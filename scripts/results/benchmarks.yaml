@@ -21,4 +21,4 @@ benchmarks:
       Superlet: {overrides: "", setting: transform.cycles, values: [1, 2]}
       GSMD + superlet: {overrides: denoise=gsmd, setting: transform.cycles, values: [1, 2]}
 # Validation costs as much as training, and only the last epoch is kept.
-always: trainer.check_val_every_n_epoch=99 data.download=false
+always: protocol.train_on_val=false trainer.check_val_every_n_epoch=99 data.download=false

@@ -80,6 +80,7 @@ def test_a_given_split_is_kept_and_gains_a_validation_set_if_it_has_none():
     windows.table["standard_split"] = np.where(is_test, "test", "train")
     (split,) = make_folds(windows, Protocol(folds=5))
     assert ((split == "test") == is_test).all() and 0.1 < np.mean(split[~is_test] == "val") < 0.2
+    assert (make_folds(windows, Protocol(train_on_val=True))[0] == windows.table["standard_split"]).all()
     assert len(make_folds(windows, Protocol(folds=5, standard_split=False))) == 5
     windows.table.loc[0, "standard_split"] = "train"
     with pytest.raises(ValueError, match="p0 on two sides"):

@@ -24,6 +24,7 @@ class Protocol:
         val_fraction: The validation set's share of what the test set leaves.
         seed: Seeds the split alone, so that runs with different training seeds can be paired.
         standard_split: Keep the split that a database or a label table gives its recordings.
+        train_on_val: Train on the validation set too, once it has chosen the design. The test set stays as it is.
         split_frames: Split the frames of `dmd_wst` at random, as published, so that one window is on both sides.
             Only for "paper". Other models have one frame a window.
     """
@@ -34,6 +35,7 @@ class Protocol:
     val_fraction: float = 0.15
     seed: int = 0
     standard_split: bool = True
+    train_on_val: bool = False
     split_frames: bool = False
 
     def __post_init__(self) -> None:
@@ -75,6 +77,8 @@ def make_folds(windows: Windows, protocol: Protocol) -> list[np.ndarray]:
             strangers = ~pd.Index(groups).isin(set(groups[test]) - set(windows.task.shared_patients))
             split[~test & ~strangers & free] = ""
         _mark_validation(split, windows, protocol, groups, free if "val" in given else split == "train", rng)
+        if protocol.train_on_val:
+            split[split == "val"] = "train"
         folds.append(split if places is None else overlap.drop_straddlers(split, places, windows.task.window_s))
     check_folds(windows, protocol, folds)
     return folds
@@ -125,7 +129,7 @@ def check_folds(windows: Windows, protocol: Protocol, folds: list[np.ndarray]) -
         raise ValueError(f"Every {windows.task.unit} is labelled {windows.classes[0]}; training needs two classes.")
     for fold, split in enumerate(folds):
         _require_classes(windows, split == "train", f"the training set of fold {fold}")
-        if protocol.val_fraction and not windows.multilabel:
+        if protocol.val_fraction and not (windows.multilabel or protocol.train_on_val):
             _require_classes(windows, split == "val", f"the validation set of fold {fold}")
         if len(folds) > 1 and "test" not in split:
             raise ValueError(f"Fold {fold} has nothing to test on. Lower protocol.folds, or add patients.")
