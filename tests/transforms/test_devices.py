@@ -10,6 +10,7 @@ FREQS = [30, 0.3, 8, 9]
 JOBS = {
     **{name: build_transform(name, 128, FREQS, 10) for name in TRANSFORMS if name != "aslt"},
     "signed": Superlet(128, FREQS, 2, (1, 2), 10).signed,
+    "signed, by one matrix": CWT(128, FREQS, 2, 29).signed,
     "complex cwt": CWT(128, FREQS, output="complex"),
     "complex stockwell": Stockwell(128, FREQS, output="complex"),
     "gsmd": GSMD(128, baseline_hz=0.5, mains_hz=50),

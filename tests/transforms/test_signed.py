@@ -64,9 +64,9 @@ def test_signed_runs_in_onnxruntime(rng, tmp_path):
     np.testing.assert_allclose(onnxruntime.InferenceSession(path).run(None, {"x": x.numpy()})[0], model(x), atol=1e-4)
 
 
-@pytest.mark.parametrize("member", [STFT(100, [2, 9, 45], 0.3, 50), Superlet(100, [1, 9, 45], 1.5, 2.5, 125)])
+@pytest.mark.parametrize("member", [STFT(100, [2, 9, 45], 0.3, 50), CWT(100, [1, 9, 45], 1.5, 125)])
 def test_the_matrix_for_short_windows_agrees_with_the_general_path(member, rng):
     x = torch.tensor(rng.normal(size=(130, 250)))
     assert short.suits(x, member.rows, member.frames)
     general = execution.power(x, member.rows, member.frames, signed=True)
-    assert (member.signed(x) - general).norm() < 0.01 * general.norm()
+    assert (member.signed(x) - general).norm() < 1e-8 * general.norm()
