@@ -1,14 +1,19 @@
 """Tasks, windows, splits, augmentation and batches."""
 
-from ecgtf.datasets.augmentation import Augmentation
-from ecgtf.datasets.batches import Batch
-from ecgtf.datasets.frontend import Frontend
-from ecgtf.datasets.module import ECGData
-from ecgtf.datasets.preparation.prepare import prepare_windows
-from ecgtf.datasets.sampling import Balance
-from ecgtf.datasets.splitting.splits import Protocol, make_folds
-from ecgtf.datasets.task import Task
-from ecgtf.datasets.windows import Windows
+from typing import TYPE_CHECKING
+
+from ecgtf.lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from ecgtf.datasets.augmentation import Augmentation
+    from ecgtf.datasets.batches import Batch
+    from ecgtf.datasets.frontend import Frontend
+    from ecgtf.datasets.module import ECGData
+    from ecgtf.datasets.preparation.prepare import prepare_windows
+    from ecgtf.datasets.sampling import Balance
+    from ecgtf.datasets.splitting.splits import Protocol, make_folds
+    from ecgtf.datasets.task import Task
+    from ecgtf.datasets.windows import Windows
 
 __all__ = [
     "Augmentation",
@@ -22,3 +27,19 @@ __all__ = [
     "make_folds",
     "prepare_windows",
 ]
+
+# `ecgtf predict` needs parts of this package, and must not wait for Lightning.
+__getattr__ = lazy_exports(
+    __name__,
+    {
+        "augmentation": ["Augmentation"],
+        "batches": ["Batch"],
+        "frontend": ["Frontend"],
+        "module": ["ECGData"],
+        "preparation.prepare": ["prepare_windows"],
+        "sampling": ["Balance"],
+        "splitting.splits": ["Protocol", "make_folds"],
+        "task": ["Task"],
+        "windows": ["Windows"],
+    },
+)

@@ -156,7 +156,7 @@ class ModelSpec:
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "ModelSpec":
         """From `to_dict` of any format version. What version 1 lacks takes the default, which is how it behaved."""
-        values = dict(stored, image=ImageSpec(**stored["image"]))
+        values: dict[str, Any] = dict(stored, image=ImageSpec(**stored["image"]))
         model = {key: value for key, value in stored["model"].items() if key != "pretrained"}  # version 1 kept it
         values["model"] = Architecture(**nested(Architecture, model))
         values["detector"] = Part(stored["detector"], values.pop("detector_options", {}))

@@ -6,7 +6,7 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-from ecgtf.beats.heart_rate import NO_RATE_LABELS, HeartRate
+from ecgtf.beats.heart_rate import HeartRate, spans_without_rate
 from ecgtf.datasets.task import UNREADABLE
 from ecgtf.files import write_text
 from ecgtf.inference.notice import NORMAL_IS_NARROW, NOT_A_DEVICE, SYNTHETIC_MODEL, normal_is_narrow
@@ -71,10 +71,10 @@ def write_timeline(
 
 
 def _heart_rates(record: Record, peaks: np.ndarray, table: pd.DataFrame) -> pd.Series:
-    """By the time of each beat outside the rows of VF and the unreadable ones. No interval spans such a row, or a gap."""
+    """By the time of each beat outside the unreadable rows and VF. No interval spans such a row, or a gap."""
     is_lost = ~np.isfinite(record.signal[0])
-    for start_s, end_s in table.loc[table["label"].isin(NO_RATE_LABELS), ["start_s", "end_s"]].to_numpy():
-        is_lost[round(start_s * record.fs) : round(end_s * record.fs)] = True
+    for start, stop in spans_without_rate(table, record.fs):
+        is_lost[start:stop] = True
     peaks = peaks[~is_lost[peaks]]
     follows_loss = np.logical_or.reduceat(is_lost, np.r_[0, peaks])[:-1]
     meter, rates = HeartRate(), []

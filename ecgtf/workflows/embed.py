@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         default=Path("embeddings.npz"),
         metavar="FILE",
-        help="a .npz file for the arrays embedding, file, start_s and end_s (default: embeddings.npz)",
+        help="a .npz file for the arrays embedding, path, start_s and end_s (default: embeddings.npz)",
     )
     add_record_options(parser)
     add_device_options(parser)
@@ -44,8 +44,8 @@ def run(args: argparse.Namespace) -> int:
         except ValueError as error:
             raise ValueError(str(error) if str(path) in str(error) else f"{path}: {error}") from error
         parts.append((values, np.full(len(table), shown(path)), table["start_s"], table["end_s"]))
-    embedding, file, start_s, end_s = (np.concatenate(column) for column in zip(*parts, strict=True))
+    embedding, paths, start_s, end_s = (np.concatenate(column) for column in zip(*parts, strict=True))
     with atomic_path(args.out) as temporary:
-        np.savez(temporary, embedding=embedding, file=file, start_s=start_s, end_s=end_s)
+        np.savez(temporary, embedding=embedding, path=paths, start_s=start_s, end_s=end_s)
     print(f"Wrote {args.out}: {len(embedding):,} rows of {embedding.shape[1]} features.")
     return 0

@@ -57,7 +57,9 @@ def _train(config: DictConfig, overrides: list[str], command: str, path: Path) -
         refuse_ddp(settings, "--multirun")
         experiment = Experiment(settings, run_folder(settings, in_sweep=True))
         metrics = experiment.run(command) or {}
-        outcome = {name: metrics[name] for name in ("macro_f1", "accuracy", "challenge_score") if name in metrics}
+        outcome: dict[str, Any] = {
+            name: metrics[name] for name in ("macro_f1", "accuracy", "challenge_score") if name in metrics
+        }
         outcome |= {"macro_auc": metrics["macro_auc"]} if experiment.windows.multilabel else {}
         outcome |= {key: None if math.isnan(score) else score for key, score in experiment.validation_scores().items()}
         outcome |= {"run": str(experiment.folder)}

@@ -198,7 +198,7 @@ def test_an_edited_network_is_trained_again_and_never_taken_for_the_old_one(quic
 
 
 def test_code_in_a_notebook_counts_with_what_it_refers_to():
-    cell = "SIZE = 3\nclass Net:\n    def forward(self, x):\n        return x + SIZE\ndef make(shape, n=1):\n    return Net()"
+    cell = "SIZE = 3\nclass Net:\n  def forward(self, x):\n    return x + SIZE\ndef make(shape, n=1):\n  return Net()"
 
     def digest(text):
         names = {"__name__": "__main__"}

@@ -68,7 +68,8 @@ def make_folds(windows: Windows, protocol: Protocol) -> list[np.ndarray]:
     given = np.full(len(table), "", dtype="<U5")
     if protocol.standard_split and protocol.name != "inter_database" and "standard_split" in table:
         given[:] = table["standard_split"].fillna("").to_numpy(str)
-    free, folds = given == "", []
+    free = given == ""
+    folds: list[np.ndarray] = []
     for test in _test_masks(windows, protocol, groups, free, rng):
         split = np.where(test, "test", np.where(free, "train", given))
         if folds:  # a standard test set is scored once, with the first fold

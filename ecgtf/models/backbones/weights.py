@@ -46,8 +46,8 @@ def read_weights(path: str | Path) -> dict[str, Tensor]:
 
 def load_pretrained(network: nn.Module, weights: Mapping[str, Tensor], n_classes: int, origin: str) -> None:
     """Load every layer but those that give the classes, which start afresh unless they fit."""
-    own, loaded = network.state_dict(), {}
-    for key, tensor in own.items():
+    loaded: dict[str, Tensor] = {}
+    for key, tensor in network.state_dict().items():
         given = weights.get(key)
         if given is not None and tensor.ndim > 2 and not loaded:
             given = for_channels(given, tensor.shape[1])

@@ -21,13 +21,30 @@ _FREE_OPTIONS = (
 # Options that came after format 1, with the value that stands for their absence. At that value they leave a run's
 # name as it was, so the same command finds a folder that an earlier release wrote. Add every new option here.
 _LATER_OPTIONS = {
-    **{"data.leads": None, "data.multilabel": None, "data.resample": True, "data.database_options": {}},
-    **{"protocol.standard_split": True, "image.channels": ["power"], "image.voltage": False},
-    **{"augment.lead_dropout": 0.0, "augment.time_mask": 0.0, "augment.frequency_mask": 0.0},
-    **{"model.feature_width": 128, "model.feature_dropout": 0.1, "model.feature_weight": 0.5},
-    **{"model.init_from": None, "model.freeze": False, "loss.name": "cross_entropy", "loss.class_weights": None},
-    **{"calibrate": False, "protocol.split_frames": False},
-    **{"data.classes": None, "augment.no_ecg": 0.0, "augment.artefacts": 0.0, "calibration_mix": None},
+    "augment.artefacts": 0.0,
+    "augment.frequency_mask": 0.0,
+    "augment.lead_dropout": 0.0,
+    "augment.no_ecg": 0.0,
+    "augment.time_mask": 0.0,
+    "calibrate": False,
+    "calibration_mix": None,
+    "data.classes": None,
+    "data.database_options": {},
+    "data.leads": None,
+    "data.multilabel": None,
+    "data.resample": True,
+    "image.channels": ["power"],
+    "image.voltage": False,
+    "loss.class_weights": None,
+    "loss.name": "cross_entropy",
+    "model.feature_dropout": 0.1,
+    "model.feature_weight": 0.5,
+    "model.feature_width": 128,
+    "model.freeze": False,
+    "model.init_from": None,
+    "protocol.split_frames": False,
+    "protocol.standard_split": True,
+    "protocol.train_on_val": False,
 }
 _NOT_OF_PIPELINES = {"model.pretrained": False, "model.features": []}
 _OWN_CODE = "ecgtf's own code"
