@@ -6,9 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import signal
-from sklearn.metrics.pairwise import rbf_kernel
-from sklearn.preprocessing import StandardScaler
-from sklearn.svm import SVC
 
 from ecgtf.evaluation.scorer import Scorer
 from ecgtf.evaluation.tally import LABEL_SEPARATOR, Flags, label_matrix, plain, require_columns
@@ -109,6 +106,10 @@ def _log_spectra(windows: np.ndarray, expected: int, fs: float) -> np.ndarray:
 
 def _kernels(seen: np.ndarray, unseen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Gaussian kernels against the seen rows. One matrix product is far quicker than the SVM's own, and is shared."""
+    # Imported here, as `ecgtf predict` loads this package and has no use for scikit-learn.
+    from sklearn.metrics.pairwise import rbf_kernel
+    from sklearn.preprocessing import StandardScaler
+
     scaler = StandardScaler().fit(seen)
     seen, unseen = scaler.transform(seen), scaler.transform(unseen)
     return rbf_kernel(seen).astype(float), rbf_kernel(unseen, seen).astype(float)
@@ -116,6 +117,8 @@ def _kernels(seen: np.ndarray, unseen: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 def _answers(seen: np.ndarray, unseen: np.ndarray, truth: Flags, names: np.ndarray, multilabel: bool) -> dict[str, Any]:
     """The columns `predicted` and, with `multilabel`, `p_<class>`, which hold the SVMs' margins."""
+    from sklearn.svm import SVC
+
     svm = SVC(C=_PENALTY, kernel="precomputed", class_weight="balanced")
     if not multilabel:
         codes = truth.argmax(1)
