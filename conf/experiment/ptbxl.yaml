@@ -12,4 +12,4 @@ model: {stem_stride: 1, stem_kernel: 3, depth: 4, halvings: 3}
 augment: {stretch: 0.1, gain: 1.15, lead_dropout: 0.1, time_mask: 0.2}
 balance: {classes: 0}
 optimiser: {lr: 5e-3, weight_decay: 0.1}
-trainer: {max_epochs: 25, batch_size: 64, keep: last, patience: null, check_val_every_n_epoch: 5}
+trainer: {max_epochs: 30, batch_size: 64, keep: last, patience: null, check_val_every_n_epoch: 10}

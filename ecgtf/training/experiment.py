@@ -82,7 +82,8 @@ class Experiment:
         for name in {settings.evaluate_on, *["val"] * settings.calibrate}:
             if not all(name in split for split in self.folds):
                 raise ValueError(
-                    f"The split has no {name} set. Raise protocol.{name}_fraction, or change evaluate_on or calibrate."
+                    f"The split has no {name} set. Raise protocol.{name}_fraction, set protocol.train_on_val=false, "
+                    "or change evaluate_on or calibrate."
                 )
         if settings.image.voltage and windows.in_counts:
             raise ValueError(
