@@ -108,6 +108,10 @@ def test_a_rate_split_at_its_decimal_comma(read, line):
     assert read(f"{line}\nEinheit,µV\n{table(UV)}").fs == 511.422
 
 
+def test_a_very_long_number_in_the_header_is_no_rate(read):
+    assert_reads(read(f"Serial,{'9' * 5000}\nfs,250\n{table(COUNTS)}"), COUNTS)
+
+
 def test_one_of_several_recordings(read, caplog):
     text = "type,frequency,signal (uV)\n" + "".join(f'ECG,{fs},"{CELL}"\n' for fs in (250, 300))
     assert (read(text).fs, read(text, lead=1).fs) == (250, 300)

@@ -14,7 +14,7 @@ from ecgtf.records.formats.limits import Refusal, check_samples, check_size, sam
 from ecgtf.records.formats.vocabulary import millivolts_per
 from ecgtf.records.record import Record
 
-MAX_HEADER_READS = 100_000
+HEADER_READS = (10_000, 100_000)  # in a small file, and in any
 MAX_PATTERN = 1 << 22  # bioread lays out one whole cycle of the interleaved channels in memory
 _KIND = "Biopac data"
 _REVISIONS = range(30, 200)
@@ -28,7 +28,7 @@ def is_biopac(head: bytes) -> bool:
 class _MeteredFile(io.FileIO):
     """A damaged count or length would have bioread read the same header for hours, or ask for gigabytes."""
 
-    reads_left: float = MAX_HEADER_READS
+    reads_left: float = 0
     size = 0
 
     def read(self, size: int | None = -1, /) -> bytes:
@@ -43,6 +43,7 @@ def read_biopac(path: Path, name: str, request: Request) -> Record:
     library = require("bioread.reader", "Biopac files")
     with _MeteredFile(path) as file:
         file.size = path.stat().st_size
+        file.reads_left = min(HEADER_READS[0] + file.size // 1000, HEADER_READS[1])
         with parsing(_KIND, "bioread"):
             reader = library.Reader.read_headers(file)
             stored = reader.datafile.channels

@@ -25,7 +25,9 @@ def find_headings(lines: list[str]) -> tuple[list[str], str] | None:
     for at, line in enumerate(filled):
         for separator in ",;\t" if len(line) > MIN_CHARACTERS else "":
             cells, column = _split_row(line, separator)
-            for above in filled[max(0, at - 3) : at] if column is not None else []:
+            # Of several rows of headings, the one that names the rate is wanted.
+            nearby = filled[max(0, at - 3) : at] if column is not None else []
+            for above in sorted(nearby, key=lambda text: not re.search(r"(?i)freq|rate|\bfs\b", text)):
                 headings = [clean(cell) for cell in split(above[:5000], separator)]
                 if len(headings) >= max(2, len(cells)) and sum(bool(re.match(r"[^\W\d]{3}", x)) for x in headings) > 1:
                     return headings, separator

@@ -20,7 +20,9 @@ _INTERVAL_KEY = r"(?:delta[ _]?[xt]|sampl\w*[ _-]?(?:interval|period)|^\W*(?:int
 _BETWEEN = r"(?:[ _]*[(\[]?(?:in )?(\w+)[)\]]?)??[\s,;:=|]+"  # perhaps with a unit: `Rate (kHz): 1`
 _NOT_THE_ECG = re.compile(r"filt|notch|pass|mains|line f|power|band|cut|netz|фильтр|滤波|\b(?:acc|gyro|ppg|resp|heart)")
 _MAX_LINE, _HEADING_LINES = 5000, 8
-_VALUE = r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
+_VALUE = r"(?<!\d)(\d{1,12}+(?:[.,]\d{1,30})?(?:e[-+]?\d{1,2})?)"
+# No word is this long, and the patterns here would take minutes over one that is.
+_LONG_RUN = re.compile(r"(\w{60})\w+|( {60}) +")
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Header:
 
 
 def read_header(lines: list[str], layout: Layout) -> Header:
-    lines = [unicodedata.normalize("NFKC", line[:_MAX_LINE]) for line in lines]
+    lines = [_LONG_RUN.sub(r"\1\2", unicodedata.normalize("NFKC", line[:_MAX_LINE])) for line in lines]
     stated = stated_channels(lines, layout)
     lines = [line for line in lines if not is_empty(line)]
     headings = dict(enumerate(_headings(lines[-_HEADING_LINES:], layout)))

@@ -16,7 +16,7 @@ COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]?(?:$|[,;\t]))|//|%|```)")
 NO_NUMBERS = "it holds no rows of numbers. Export the ECG waveform as text, EDF, MATLAB, NumPy or WFDB."
 _LABEL = re.compile(r"(?<![\w:.])>?([A-Za-z][A-Za-z_]*\d?) ?[:=] ?(?=-?\d+(?:\.\d+)?(?:[\s,;]|$))")
 _SPLIT_TIME = re.compile(r"(\d:\d\d:\d\d),(\d{3,9})(?![\d.:])")
-_PROBE_LINES, _COMPARED_ROWS = 400, 2000
+_PROBE_LINES, _PROBE_CHARACTERS, _COMPARED_ROWS = 400, 5000, 2000
 
 
 @dataclass(frozen=True)
@@ -85,9 +85,9 @@ def _find_separator(probe: list[str], lines: list[str]) -> Layout:
     def in_most(pattern: str | re.Pattern[str]) -> bool:
         return sum(bool(re.search(pattern, line)) for line in bare) > len(bare) / 2
 
-    bare = [re.sub(r'"[^"]*"', "0", line) for line in probe]
+    bare = [re.sub(r'"[^"]*"', "0", line)[:_PROBE_CHARACTERS] for line in probe]
     labels = tuple(_LABEL.findall(probe[len(probe) // 2])) if in_most(_LABEL) else ()
-    separator = next((mark for mark in "\t;|" if in_most(re.escape(mark) + r".*\d|\d.*" + re.escape(mark))), None)
+    separator = next((mark for mark in "\t;|" if in_most(rf"^(?=.*\d).*{re.escape(mark)}")), None)
     if separator == "\t" and not in_most(r"\S *\t+ *\S") and in_most(r"\d[,;] *[-\d]"):
         separator = None  # the tabs only pad
     if separator is None and in_most(";"):

@@ -1,0 +1,118 @@
+"""Damage sample recordings at random, and list what makes the reader crash, hang or give an unclear error. Unix only.
+
+python scripts/fuzz_readers.py SAMPLE... [--seconds 60] [--seed 0] [--keep fuzz]
+
+Give small samples. A WFDB file is damaged while the other files of its record stay whole. Each case runs in a process
+of its own, under a cap on memory and CPU time. The exit code is 1 if anything was found.
+"""
+
+import argparse
+import logging
+import os
+import random
+import re
+import resource
+import shutil
+import signal
+import sys
+import tempfile
+import traceback
+import warnings
+from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from ecgtf.records import read_record
+from ecgtf.records.formats.wfdb_io import read_annotations
+
+MEMORY_BYTES, CPU_SECONDS = 4 << 30, 8
+TOKENS = [b"", b"0", b"-1", b"1e308", b"1e-320", b"nan", b"9" * 30, b"9" * 5000, b"2147483647", "²".encode()]
+SIGNS = [b"\n", b",", b";", b"\t", b'"', b" " * 3000, b"[", b"<", b"-", b":", b"\0", b"\xff\xff\xff\x7f", b"\xff" * 4]
+
+
+def damage(content: bytes, rng: random.Random) -> bytes:
+    """A few changes, mostly near the start, where formats keep their structure."""
+    for _ in range(rng.choice([1, 1, 2, 5])):
+        at = rng.randrange(1 + min(len(content), rng.choice([60, 600, 6000, len(content)])))
+        sign, span = rng.choice([*SIGNS, rng.randbytes(1)]), rng.choice([1, 8, 300])
+        start, rest = content[:at], content[at:]
+        content = start + rng.choice(
+            [
+                sign + rest[len(sign) :],
+                sign + rest[len(sign) :],
+                sign + rest,
+                re.sub(rb"\d[\d.]*", rng.choice(TOKENS), rest, count=rng.choice([1, 1, 1, 50])),
+                re.sub(rb"\d[\d.]*", rng.choice(TOKENS), rest, count=1),
+                rest[span:],
+                rest[:span] * rng.choice([1, 2, 200]) + rest[: rng.choice([0, len(rest)])],
+            ]
+        )
+    return content
+
+
+def attempt(path: Path, fs: float | None) -> str:
+    """The kind of failure, or "" if the file was read or was refused in the package's own words."""
+    try:
+        read_annotations(path) if path.suffix == ".atr" else read_record(path, fs=fs)
+    except OSError:
+        return ""
+    except Exception as error:
+        # read_record puts the file's name before a message, so the first error is the one to judge.
+        is_wrapped = traceback.extract_tb(error.__traceback__)[-1].name == "read_record" and error.__context__
+        frames = traceback.extract_tb((error.__context__ if is_wrapped else error).__traceback__)
+        own = [frame for frame in frames if f"ecgtf{os.sep}records" in frame.filename][-1]
+        if not (isinstance(error, ValueError) and own is frames[-1] and own.line.startswith("raise")):
+            return f"{type(error).__name__} at {Path(own.filename).name}:{own.lineno}"
+    return ""
+
+
+def in_a_process(call: Callable[[], str]) -> str:
+    reading, writing = os.pipe()
+    if not (child := os.fork()):
+        try:
+            resource.setrlimit(resource.RLIMIT_AS, (MEMORY_BYTES, MEMORY_BYTES))
+            signal.setitimer(signal.ITIMER_PROF, CPU_SECONDS)
+            os.write(writing, call().encode())
+        finally:
+            os._exit(0)
+    os.close(writing)
+    with os.fdopen(reading) as pipe:
+        result = pipe.read()
+    if (code := os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])) < 0:
+        return "no end in sight" if -code == signal.SIGPROF else f"killed by {signal.Signals(-code).name}"
+    return result
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("samples", nargs="+", type=Path, metavar="SAMPLE")
+    parser.add_argument("--seconds", type=float, default=60, help="CPU time to spend")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--keep", type=Path, default=Path("fuzz"), help="the folder for one case of each failure")
+    args = parser.parse_args()
+    logging.disable()
+    warnings.simplefilter("ignore")
+    for sample in args.samples:  # imports each library once, and not in every process
+        with suppress(ValueError):
+            read_record(sample)
+    rng, found, cases = random.Random(args.seed), Counter(), 0
+    while sum(os.times()[:4]) < args.seconds:
+        sample, fs, cases = rng.choice(args.samples), rng.choice([None, None, 250]), cases + 1
+        with tempfile.TemporaryDirectory() as scratch:
+            for file in sample.parent.iterdir():
+                if file.stem == sample.stem and file.is_file():
+                    shutil.copyfile(file, Path(scratch, file.name))
+            path = Path(scratch, sample.name)
+            path.write_bytes(damage(sample.read_bytes(), rng))
+            if failure := in_a_process(lambda path=path, fs=fs: attempt(path, fs)):
+                found[failure, sample.suffix] += 1
+                if found[failure, sample.suffix] == 1:
+                    shutil.copytree(scratch, args.keep / str(cases), dirs_exist_ok=True)
+                    print(f"{failure}: {args.keep / str(cases) / sample.name}, fs={fs}", flush=True)
+    print(f"{cases:,} cases, {found.total():,} failures of {len(found)} kinds.")
+    return int(bool(found))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
