@@ -20,6 +20,18 @@ class Span(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Annotations:
+    """The marks of a record, in order of time. Each array is (marks,).
+
+    Attributes:
+        samples: Where each mark is, in samples from 0.
+        symbols: Its WFDB symbol, such as "N" for a normal beat or "+" for a change of rhythm.
+        notes: Its text, such as "(AFIB", or "".
+
+    >>> marks = Annotations(np.array([0, 90, 340]), np.array(["+", "N", "V"]), np.array(["(AFIB", "", ""]))
+    >>> marks.beats()[0].tolist(), marks.rhythms(500)
+    ([90, 340], [Span(start=0, stop=500, rhythm='AFIB')])
+    """
+
     samples: np.ndarray
     symbols: np.ndarray
     notes: np.ndarray

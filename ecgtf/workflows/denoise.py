@@ -21,6 +21,7 @@ WFDB_SUFFIXES = (".hea", ".dat")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's options."""
     parser.add_argument("file", type=Path, metavar="FILE", help="a recording; all its leads are cleaned, or --lead")
     parser.add_argument("--method", default="default", choices=DENOISERS, metavar="NAME", help=", ".join(DENOISERS))
     parser.add_argument(
@@ -35,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Write the cleaned recording and its picture, and return the exit code."""
     options = _options(args.method, args.set)
     record = read_record(args.file, fs=args.fs, unit=args.unit, lead=args.lead)
     out = args.out or Path(f"{record.name}_clean.csv")

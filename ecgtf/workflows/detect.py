@@ -33,6 +33,7 @@ class _Result:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's options."""
     add = parser.add_argument
     add("source", metavar="FILE_OR_DATABASE", help="a recording, a database such as mitdb, or a folder of WFDB records")
     add("--method", default="default", choices=DETECTORS, metavar="NAME", help=", ".join(DETECTORS))
@@ -53,6 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Analyse one recording or a whole database, and return the exit code."""
     path = Path(args.source).expanduser()
     if args.source in DATABASES and not path.is_file():
         _run_database(_database_paths(args), args)

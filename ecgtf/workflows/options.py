@@ -9,6 +9,7 @@ from ecgtf.records import Record, read_record
 
 
 def add_record_options(parser: argparse.ArgumentParser) -> None:
+    """Add --fs, --unit and --lead, which `read_record` takes."""
     parser.add_argument("--fs", type=float, help="sampling rate in Hz, for files that do not state it")
     parser.add_argument("--unit", help="V, mV, uV or counts, for files that do not state it")
     parser.add_argument("--lead", help="a lead's name, or its number from 0 (default: lead II, else the first)")

@@ -44,6 +44,7 @@ class Request:
             raise ValueError(f"--unit must be V, mV, uV or counts, not {self.unit!r}.")
 
     def warn(self, message: str) -> None:
+        """Log something that was inferred or mended, after the file's name."""
         log.warning("%s: %s", self.name, message)
 
 
@@ -118,10 +119,12 @@ def _names(channels: Sequence[Channel]) -> str:
 
 
 def column_name(heading: str, index: int) -> str:
+    """A name that is safe to show for the column at `index`, from 0."""
     return public_name(heading) or f"column{index + 1}"
 
 
 def agrees(rate: float, other: float) -> bool:
+    """Whether two rates in hertz are the same, within `RATE_TOLERANCE`."""
     return math.isclose(rate, other, rel_tol=RATE_TOLERANCE)
 
 

@@ -29,6 +29,8 @@ class Column:
 
 @dataclass(frozen=True)
 class Clock:
+    """The column that gives each row's time, and how to read it."""
+
     index: int
     seconds: float | None  # per unit; None if the file does not say
     is_text: bool = False

@@ -39,10 +39,12 @@ class _Signal:
 
 
 def is_edf(head: bytes) -> bool:
+    """Whether a file that starts with `head` is EDF or BDF."""
     return head.startswith(b"\xffBIOSEMI") or (head.startswith(b"0       ") and b"\n" not in head[:256])
 
 
 def read_edf(path: Path, name: str, request: Request) -> Record:
+    """Read the ECG channels that share the default lead's rate."""
     with path.open("rb") as file:
         head = file.read(256)
         width = 3 if head.startswith(b"\xff") else 2

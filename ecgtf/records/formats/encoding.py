@@ -50,4 +50,5 @@ def find_encoding(head: bytes) -> str:
 
 
 def is_binary(text: str) -> bool:
+    """Whether decoded text starts with more control characters than a table has."""
     return len(re.findall(r"[\x00-\x08\x0e-\x19\x1c-\x1f]", text[:4096])) > len(text[:4096]) / 20

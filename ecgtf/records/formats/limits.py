@@ -33,6 +33,7 @@ def check_size(size: int, packed: int | None = None) -> None:
 
 
 def check_samples(count: int) -> None:
+    """Refuse `count` samples, over all leads, if that is more than a record may hold."""
     if count > MAX_SAMPLES:
         raise Refusal(f"it holds more than the limit of {MAX_SAMPLES:,} samples. Give --lead, or split it.")
 
@@ -50,6 +51,7 @@ def sample_type(count: int) -> type[np.floating]:
 
 
 def is_gzipped(path: Path) -> bool:
+    """Whether the file starts as gzip does, whatever its suffix."""
     with path.open("rb") as file:
         return file.read(2) == GZIP_MAGIC
 

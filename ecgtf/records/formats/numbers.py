@@ -24,6 +24,7 @@ def plain_signs(text: str) -> str:
 
 
 def clean(cell: str) -> str:
+    """A cell without its quotes and padding, and with full-width characters made plain."""
     return (cell if cell.isascii() else unicodedata.normalize("NFKC", cell)).strip(" \t\0\x1a\"'")
 
 
@@ -49,6 +50,7 @@ def parse_number(cell: str, decimal: str = ".") -> float | None:
 
 
 def is_number(cell: str) -> bool:
+    """Whether a cell is a number with either decimal mark, or marks a missing one."""
     return parse_number(cell) is not None or parse_number(cell, ",") is not None
 
 

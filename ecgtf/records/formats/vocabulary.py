@@ -64,10 +64,12 @@ def fold(text: str) -> str:
 
 
 def millivolts_per(unit: str) -> float | None:
+    """The millivolts in one `unit`, such as 0.001 for µV, or None if it is no voltage."""
     return _MILLIVOLTS.get(fold(unit).strip("()[] "))
 
 
 def seconds_per(unit: str) -> float | None:
+    """The seconds in one `unit`, such as 0.001 for ms, or None if it is no time."""
     return _SECONDS.get(fold(unit).strip("()[] "))
 
 
@@ -90,12 +92,14 @@ def voltage_unit(heading: str) -> float | None:
 
 
 def time_unit(heading: str) -> float | None:
+    """Seconds per unit, from a heading such as `time (ms)`. A pattern such as `hh:mm:ss` has none."""
     if re.search(r"(?i)[hm]:[ms]", heading):
         return None
     return next(filter(None, map(seconds_per, reversed(words(heading)))), None)
 
 
 def is_lead_name(word: str) -> bool:
+    """Whether one word is a lead, such as `II`, `aVR` or `MLII`."""
     return bool(_LEAD.fullmatch(fold(word)))
 
 
@@ -110,6 +114,7 @@ def may_name_pin(heading: str) -> bool:
 
 
 def names_time(heading: str) -> bool:
+    """Whether a heading names a time, or is just a unit of time."""
     is_bare_unit = len(words(heading)) == 1 and time_unit(heading) is not None
     return is_bare_unit or _has(_TIME, heading) or fold(heading) == "x_value"
 
@@ -121,6 +126,7 @@ def names_other_signal(heading: str) -> bool:
 
 
 def is_known(heading: str) -> bool:
+    """Whether a heading holds any word that tables of signals use."""
     return names_ecg(heading) or names_time(heading) or _has(_NEUTRAL, heading) or _has(_OTHER, heading)
 
 

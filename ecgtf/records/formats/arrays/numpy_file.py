@@ -19,6 +19,7 @@ _PICKLED = "it holds pickled Python objects, which could run code. Save plain ar
 
 
 def read_npy(path: Path, name: str, request: Request) -> Record:
+    """Read one array, which is mapped into memory so that only the leads are copied."""
     with path.open("rb") as file:
         if _holds_objects(file, path.stat().st_size):
             raise ValueError(_PICKLED)
@@ -26,6 +27,7 @@ def read_npy(path: Path, name: str, request: Request) -> Record:
 
 
 def read_npz(path: Path, name: str, request: Request) -> Record:
+    """Read an archive of arrays, whose size has been checked by `check_archive`."""
     variables: dict[str, np.ndarray] = {}
     pickled = []
     try:

@@ -13,7 +13,7 @@ from ecgtf.records.formats.libraries import require
 from ecgtf.records.formats.limits import check_samples
 from ecgtf.records.formats.vocabulary import millivolts_per
 
-MAX_XML_BYTES, MAX_DEPTH, MAX_PARTS = 100_000_000, 100, 500_000
+MAX_XML_BYTES, MAX_DEPTH, MAX_PARTS = 100_000_000, 100, 1_000_000
 
 
 class _BoundedBuilder(TreeBuilder):
@@ -43,8 +43,10 @@ def parse_xml(path: Path) -> Element:
     # An entity, a default attribute or a namespace is written once, and then copied wherever it applies.
     if "<!ENTITY" in text or "<!ATTLIST" in text or re.search(r"""xmlns[^\s=]{0,99}\s*=\s*["'][^"']{200}""", text):
         raise ValueError("its XML declares entities or the like, which could expand without limit. Export it again.")
-    if text.count("<") + text.count('="') + text.count("='") > 2 * MAX_PARTS:
-        raise ValueError(f"its XML has more than the limit of {MAX_PARTS:,} elements. Export it as EDF or CSV.")
+    if text.count("<") + text.count('="') + text.count("='") > MAX_PARTS:
+        raise ValueError(
+            f"its XML has more than the limit of {MAX_PARTS:,} tags and attributes. Export it as EDF or CSV."
+        )
     parser = library.DefusedXMLParser(target=_BoundedBuilder())
     try:
         parser.feed(text)

@@ -5,16 +5,18 @@ import re
 import numpy as np
 
 WIDTH = 48
-TIME = re.compile(r"(?<![\d:])(?:(\d+):)?(\d+):(\d\d)(?:[.,:](\d+))?(?![\d:])")
+TIME = re.compile(r"(?<![\d:])(?:(\d{1,9}):)?(\d{1,9}):(\d\d)(?:[.,:](\d+))?(?![\d:])")
 _WRAPS_S = (86_400, 43_200, 3_600)  # midnight; a 12-hour clock; a spreadsheet's mm:ss.0
 _MAX_SHAPES = 400
 
 
 def is_time(cell: str) -> bool:
+    """Whether a cell holds a time of day, perhaps after a date."""
     return len(cell) < WIDTH and bool(TIME.search(cell)) and sum(map(str.isalpha, cell)) <= 12
 
 
 def parse_time(cell: str) -> float | None:
+    """The seconds since midnight of a cell's time, or None if it has none."""
     if not (match := TIME.search(cell)):
         return None
     return int(match[1] or 0) * 3600 + int(match[2]) * 60 + float(f"{match[3]}.{match[4] or 0}")

@@ -27,6 +27,8 @@ _LONG_RUN = re.compile(r"(\w{60})\w+|( {60}) +")
 
 @dataclass(frozen=True)
 class Header:
+    """Each column's heading and millivolts per unit, by its number from 0, and the rate in hertz."""
+
     headings: dict[int, str]
     millivolts: dict[int, float | None]
     fs: float | None  # stated as the sampling rate
@@ -34,6 +36,7 @@ class Header:
 
 
 def read_header(lines: list[str], layout: Layout) -> Header:
+    """What the `lines` above the first row of data say."""
     lines = [_LONG_RUN.sub(r"\1\2", unicodedata.normalize("NFKC", line[:_MAX_LINE])) for line in lines]
     stated = stated_channels(lines, layout)
     lines = [line for line in lines if not is_empty(line)]

@@ -21,6 +21,8 @@ _PROBE_LINES, _PROBE_CHARACTERS, _COMPARED_ROWS = 400, 5000, 2000
 
 @dataclass(frozen=True)
 class Layout:
+    """How a table is written. Its rows have `width` cells, and start at line `start`, from 0."""
+
     separator: str
     decimal: str = "."
     rewrites: tuple[tuple[str, str], ...] = ()  # regex substitutions that make the rows plain
@@ -30,15 +32,18 @@ class Layout:
     start: int = 0
 
     def rewrite(self, text: str) -> str:
+        """The text with `rewrites` applied."""
         for pattern, replacement in self.rewrites:
             text = re.sub(pattern, replacement, text)
         return text
 
     def cells(self, line: str) -> list[str]:
+        """The cells of one row."""
         return split(self.rewrite(line), self.separator)
 
 
 def split(line: str, separator: str) -> list[str]:
+    """The cells of a line, where a separator inside quotes is text."""
     if separator == SPACES:
         return line.split()
     if '"' not in line:
@@ -50,10 +55,12 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def is_empty(line: str) -> bool:
+    """Whether a line holds only separators, quotes and spaces."""
     return not line.strip(' \t,;|"\0\x1a\xa0')
 
 
 def find_layout(lines: list[str]) -> Layout:
+    """The layout that a file's first `lines` show."""
     probe = _probe(lines)
     layout = _find_separator(probe, lines)
     rows = [layout.cells(line) for line in probe]

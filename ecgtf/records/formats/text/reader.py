@@ -33,6 +33,7 @@ GROUPING_HEADINGS, MAX_GROUPS = ("lead", "channel", "record", "patient", "subjec
 
 
 def read_text(path: Path, name: str, request: Request) -> Record:
+    """Read a table, a block at a time. Its layout and headings are found from the file's start."""
     with open_unpacked(path) as file:
         encoding = find_encoding(file.read(HEAD_CHARACTERS))
     with io.TextIOWrapper(open_unpacked(path), encoding, STRAY_BYTES) as stream:

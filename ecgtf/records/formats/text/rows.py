@@ -31,6 +31,7 @@ class RowParser:
         self.pending: list[tuple[str, int]] = []  # rows without samples count only if samples follow
 
     def parse(self, block: str) -> np.ndarray:
+        """The wanted columns of the file's next lines, as (columns, rows), with NaN for missing values."""
         block = self.layout.rewrite(block)
         values = None if self.pending else self._parse_clean(block)
         if values is None:
@@ -49,6 +50,7 @@ class RowParser:
         return values
 
     def report(self, request: Request) -> None:
+        """Warn once of each kind of line that was mended or skipped."""
         for kind, line in self.pending:
             if kind == "unreadable":
                 self._note("text", line)

@@ -24,6 +24,7 @@ def _row_cells(line: str) -> list[str]:
 
 
 def is_wide(line: str) -> bool:
+    """Whether a line holds more numbers than a table has columns."""
     cells = _row_cells(line)
     return len(cells) > MAX_COLUMNS and sum(map(is_number, cells[:MAX_COLUMNS])) > MAX_COLUMNS / 2
 
