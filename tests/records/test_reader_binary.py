@@ -187,6 +187,20 @@ def test_a_file_that_unpacks_out_of_proportion_is_refused(tmp_path, monkeypatch,
         read_record(path, fs=FS)
 
 
+def test_matlab_nesting_and_false_sizes(tmp_path):
+    nested = {"ecg": MV}
+    for _ in range(40):
+        nested = {"a": nested}
+    savemat(tmp_path / "a.mat", nested, do_compression=True)
+    with pytest.raises(ValueError, match="nested"):
+        read_record(tmp_path / "a.mat")
+    savemat(tmp_path / "a.mat", {"cells": np.array([MV, "a"], dtype=object)})
+    content = (tmp_path / "a.mat").read_bytes()
+    (tmp_path / "a.mat").write_bytes(content[:160] + np.array([2**30, 2**20], "<i4").tobytes() + content[168:])
+    with pytest.raises(ValueError, match="damaged"):
+        read_record(tmp_path / "a.mat")
+
+
 def test_pickles_are_never_loaded(tmp_path):
     class Toucher:
         def __reduce__(self):

@@ -81,12 +81,13 @@ def _decode(raw: bytes, storage: int, count: int) -> np.ndarray:
         values = np.frombuffer(raw, _PLAIN_TYPES[storage], count)
         return values.astype(np.int32) - (1 << (bits - 1)) if values.dtype.kind == "u" else values
     raw += bytes(-len(raw) % 12)  # the last group of samples may be incomplete
+    parts: list[np.ndarray]
     if storage == 24:
         low, middle, high = np.frombuffer(raw, np.uint8).reshape(-1, 3).T.astype(np.int32)
         parts = [low | middle << 8 | high << 16]
     elif storage == 212:
-        low, middle, high = np.frombuffer(raw, np.uint8).reshape(-1, 3).T.astype(np.int16)
-        parts = [low | (middle & 15) << 8, high | (middle >> 4) << 8]
+        first, shared, second = np.frombuffer(raw, np.uint8).reshape(-1, 3).T.astype(np.int16)
+        parts = [first | (shared & 15) << 8, second | (shared >> 4) << 8]
     elif storage == 310:
         low, high = np.frombuffer(raw, "<u2").reshape(-1, 2).T.astype(np.int32)
         parts = [low >> 1, high >> 1, low >> 11 | (high >> 11) << 5]

@@ -1,8 +1,6 @@
 """MATLAB files, with the .info file that PhysioNet's exports put beside them."""
 
 import re
-import struct
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -12,22 +10,23 @@ from scipy.io import loadmat
 
 from ecgtf.records.formats.arrays.hdf5 import load_hdf5
 from ecgtf.records.formats.arrays.labchart import is_labchart, read_labchart
+from ecgtf.records.formats.arrays.matlab_structure import HEADER_BYTES, check_structure
 from ecgtf.records.formats.arrays.variables import read_variables
 from ecgtf.records.formats.channels import Channel, Request, build_record, choose_channels, settle_rate
 from ecgtf.records.formats.encoding import STRAY_BYTES, find_encoding
 from ecgtf.records.formats.libraries import parsing
-from ecgtf.records.formats.limits import check_samples, check_size, sample_type
+from ecgtf.records.formats.limits import check_samples, sample_type
 from ecgtf.records.formats.vocabulary import millivolts_per
 from ecgtf.records.record import Record
 
 MISSING_COUNT = -32768
-_HEADER_BYTES, _COMPRESSED, _MAX_DEPTH, _MAX_INFO_BYTES = 128, 15, 4, 100_000
+_MAX_DEPTH, _MAX_INFO_BYTES = 4, 100_000
 
 
 def read_matlab(path: Path, name: str, request: Request, info: Path | None) -> Record:
     """Read a MAT-file of any version. `info` is the .info file beside it, if there is one."""
     with path.open("rb") as file:
-        is_version_73 = file.read(_HEADER_BYTES).startswith(b"MATLAB 7.3")
+        is_version_73 = file.read(HEADER_BYTES).startswith(b"MATLAB 7.3")
     variables = load_hdf5(path) if is_version_73 else _load(path)
     if is_labchart(variables):
         return read_labchart(variables, name, request)
@@ -39,30 +38,10 @@ def read_matlab(path: Path, name: str, request: Request, info: Path | None) -> R
 
 
 def _load(path: Path) -> dict[str, np.ndarray]:
-    _check_unpacked_size(path)
     with parsing("as a MAT-file"), path.open("rb") as file:
+        check_structure(path)
         content = loadmat(file, simplify_cells=True)
         return dict(_flatten({key: value for key, value in content.items() if not key.startswith("__")}))
-
-
-def _check_unpacked_size(path: Path) -> None:
-    """Each compressed variable starts with its own unpacked size."""
-    with path.open("rb") as file:
-        order = {b"IM": "<", b"MI": ">"}.get(file.read(_HEADER_BYTES)[-2:])
-        total = 0
-        while order and len(tag := file.read(8)) == 8:
-            kind, size = struct.unpack(f"{order}II", tag)
-            end = file.tell() + size
-            if kind == _COMPRESSED:
-                try:
-                    size = struct.unpack(f"{order}II", zlib.decompressobj().decompress(file.read(1024), 8))[1]
-                except (zlib.error, struct.error):
-                    return  # loadmat fails on it too
-            elif end > path.stat().st_size:
-                return  # truncated, which loadmat reports
-            total += size
-            check_size(total, path.stat().st_size)
-            file.seek(end)
 
 
 def _flatten(fields: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, np.ndarray]]:

@@ -77,7 +77,7 @@ def _leads(group: Any, byte_order: str) -> list[Lead]:
     leads = []
     for column, channel in zip(counts.T, group.ChannelDefinitionSequence, strict=True):
         values = np.where(np.isin(column, padding), np.nan, column.astype(float))
-        unit = next(iter(channel.get("ChannelSensitivityUnitsSequence") or []), {})
+        unit: Any = next(iter(channel.get("ChannelSensitivityUnitsSequence") or []), {})
         scale = millivolts_per(str(unit.get("CodeValue", ""))) or millivolts_per(str(unit.get("CodeMeaning", "")))
         sensitivity = float(channel.get("ChannelSensitivity") or 0)
         if scale and sensitivity:
@@ -88,7 +88,7 @@ def _leads(group: Any, byte_order: str) -> list[Lead]:
 
 
 def _lead_name(channel: Any) -> str:
-    source = next(iter(channel.get("ChannelSourceSequence") or []), {})
+    source: Any = next(iter(channel.get("ChannelSourceSequence") or []), {})
     code = _LEAD_CODE.fullmatch(str(source.get("CodeValue", "")))
     known = _LEAD_NUMBERS.get(int(code[1])) if code else None
     return known or str(source.get("CodeMeaning") or channel.get("ChannelLabel") or "")
