@@ -46,6 +46,9 @@ class Transform(nn.Module):
         return self._apply_to(x, self.compute)
 
     def _apply_to(self, x: Tensor | np.ndarray, work: Callable[[Tensor], Tensor]) -> Tensor:
+        if torch.compiler.is_dynamo_compiling() and not torch.compiler.is_exporting():
+            # torch.compile cannot trace the design of the banks, so it compiles the model around the transform.
+            return torch.compiler.disable(self._apply_to)(x, work)
         x = checks.as_signal(x)
         shape = (*x.shape[:-1], len(self.hertz), self.frames or x.shape[-1])
         self.require_memory(x, shape)

@@ -27,6 +27,12 @@ def test_every_transform_exports_with_a_free_batch(name, x):
 
 
 @pytest.mark.filterwarnings("ignore")
+def test_a_model_with_a_transform_passes_torch_compile(x):
+    model = nn.Sequential(Superlet(128, [9, 20], 3, 2, 10), nn.Linear(10, 2))
+    torch.testing.assert_close(torch.compile(model, backend="eager")(x), model(x))
+
+
+@pytest.mark.filterwarnings("ignore")
 def test_a_whole_front_end_runs_in_onnxruntime(x, tmp_path):
     onnxruntime = pytest.importorskip("onnxruntime")
     # The slow row takes the matrix path, and the fast rows the FFTs and the spline.

@@ -9,9 +9,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from numba.core import types
-from numba.extending import intrinsic
 
-from ecgtf.transforms.fused.vectors import CONTRACT, LANES, PAIR, pointer, shuffle
+from ecgtf.transforms.fused.vectors import CONTRACT, LANES, PAIR, intrinsic, pointer, shuffle
 
 
 @dataclass(frozen=True)

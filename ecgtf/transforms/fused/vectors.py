@@ -14,12 +14,15 @@ from typing import Any
 import numba
 from llvmlite import ir
 from numba.core import types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 LANES = 8  # a complex vector holds this many real parts, then as many imaginary ones
 PAIR = 2 * LANES
 WIDE = 4 * LANES  # enough independent work to hide the latency of a multiplication
 CONTRACT = ("contract",)  # lets LLVM fuse a multiplication with an addition
+
+# Type checkers would expect callers to pass an intrinsic's first argument, which numba supplies.
+intrinsic: Callable[..., Callable[..., Any]] = numba.extending.intrinsic
 
 _FLOAT, _INT = ir.FloatType(), ir.IntType(32)
 
@@ -37,7 +40,7 @@ def entry_point(function: Callable[..., Any]) -> Any:
 
 # For functions that allocate nothing. Numba would count references to their arrays within the inner loops, and the
 # threads would fight over the counts. Leaving out the wrappers for Python shortens the compilation.
-_INNER = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_INNER: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 compiled: Callable[[Callable[..., Any]], Any] = numba.njit(**_INNER)
 inlined: Callable[[Callable[..., Any]], Any] = numba.njit(forceinline=True, **_INNER)
 
@@ -142,9 +145,10 @@ def full(typing: Any, value: Any, width: Any) -> Any:
 @intrinsic
 def interleave(typing: Any, real: Any, imag: Any) -> Any:
     """Return two vectors' values in turns, as a complex array holds them."""
+    order = [lane + half for lane in range(real.width) for half in (0, real.width)]
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return shuffle(builder, *values, [lane + half for lane in range(real.width) for half in (0, real.width)])
+        return shuffle(builder, values[0], values[1], order)
 
     return Vector(2 * real.width)(real, real), generate
 
@@ -154,7 +158,7 @@ def add_neighbours(typing: Any, vector: Any) -> Any:
     """Return the sums of values 0 and 1, 2 and 3, and so on."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.fadd(*(shuffle(builder, *values, *values, range(odd, vector.width, 2)) for odd in (0, 1)))
+        return builder.fadd(*(shuffle(builder, values[0], values[0], range(odd, vector.width, 2)) for odd in (0, 1)))
 
     return Vector(vector.width // 2)(vector), generate
 
