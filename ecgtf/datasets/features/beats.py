@@ -1,14 +1,19 @@
 """Features of each beat against its neighbours and its recording. They use positions and shapes, never labels."""
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 import pandas as pd
 from scipy.signal import butter, sosfiltfilt
 
+from ecgtf.datasets.features.beat_timing import Timing, prematurity_features
+from ecgtf.datasets.features.beat_waves import Waves
 from ecgtf.filters.resampling import cut
 
-BEAT_FEATURES = {"rr": 16, "shape": 18, "rr_seconds": 4}
+BEAT_FEATURES = {"rr": 16, "shape": 18, "rr_seconds": 4, "prematurity": 17, "p_wave": 12, "qrs_t": 50}
+"""The number of columns in each set of features. `beat_features` describes the sets."""
+_LIMIT = 4  # features are scaled to about 1, and an artefact must not give a network far more
 # Seconds around the R peak of the P wave, the QRS complex and the T wave.
 _WAVES = ((-0.28, -0.06), (-0.07, 0.09), (0.1, 0.36))
 _TEMPLATE_BEATS = 300
@@ -17,7 +22,30 @@ _TEMPLATE_BEATS = 300
 def beat_features(
     x: np.ndarray, fs: float, peaks_s: np.ndarray, names: Sequence[str] | None = None
 ) -> dict[str, np.ndarray]:
-    """For each of `names` (by default, all of BEAT_FEATURES), an array (beats, size)."""
+    """Describe each beat of one lead. The time taken grows in proportion to the length of the recording.
+
+    | Set | What it holds |
+    |---|---|
+    | `prematurity` | The intervals against the rate outside runs of tachycardia; such runs; bigeminy; disorder |
+    | `p_wave` | Whether the nearby beats share a P wave, and whether this beat has it |
+    | `qrs_t` | The QRS complex and the T wave against those of typical beats; the complex's width |
+    | `rr` | Ratios of the intervals to those around them |
+    | `shape` | Each wave against the median of the beats that came on time |
+    | `rr_seconds` | The interval before, the one after, the mean of the last ten and of all, in seconds |
+
+    Args:
+        x: One lead without gaps, (samples,). Its gain and polarity do not matter.
+        fs: The sampling rate in Hz. A model must get features at the rate that it was trained on.
+        peaks_s: The times of the R peaks in seconds, in order, (beats,).
+        names: The sets to compute. By default, all of `BEAT_FEATURES`.
+
+    Returns:
+        For each name, a float32 array (beats, columns). With fewer than two beats, it holds zeros.
+
+    >>> features = beat_features(np.zeros(1280), 128, np.array([1.0, 2.0, 2.5, 4.0]), ["rr_seconds"])
+    >>> features["rr_seconds"][2].round(2)
+    array([0.5 , 1.5 , 0.83, 1.  ], dtype=float32)
+    """
     names = list(BEAT_FEATURES if names is None else names)
     if unknown := [name for name in names if name not in BEAT_FEATURES]:
         raise ValueError(f"Unknown beat features {unknown}. Choose from {list(BEAT_FEATURES)}.")
@@ -26,7 +54,12 @@ def beat_features(
     intervals = np.clip(np.diff(peaks_s), 0.15, 3.0)
     before, after = np.r_[intervals[0], intervals], np.r_[intervals, intervals[-1]]
     local_mean = pd.Series(before).rolling(10, min_periods=1).mean().to_numpy()
+    timing = cache(lambda: Timing.of(before))
+    waves = cache(lambda: Waves(x, fs, peaks_s, timing()))
     compute = {
+        "prematurity": lambda: prematurity_features(timing()).clip(-_LIMIT, _LIMIT),
+        "p_wave": lambda: waves().p_wave_features().clip(-_LIMIT, _LIMIT),
+        "qrs_t": lambda: waves().qrs_t_features().clip(-_LIMIT, _LIMIT),
         "rr": lambda: _timing(before, after),
         "shape": lambda: _shape(x, fs, np.round(peaks_s * fs).astype(int), before),
         "rr_seconds": lambda: np.column_stack([before, after, local_mean, np.full(len(before), intervals.mean())]),
