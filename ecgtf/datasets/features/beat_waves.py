@@ -51,7 +51,7 @@ class Waves:
         """(beats, 12): whether the nearby beats share a P wave, as none do in AF, and whether this one has it."""
         before = self._timing.before
         # After a long interval, the last T wave is out of the way.
-        clear = self._usual_qrs & self._timing.outside_runs & (before >= local_quantile(before, 9))
+        clear = self._usual_qrs & self._timing.outside_runs & (before > local_mean(before, 9) - 0.01)
         waves = self._before_qrs()
         columns = [self._against_template(self._cut(_P_WAVE), _MANY)]
         for beats in (9, 33):
