@@ -132,9 +132,15 @@ def _save_onnx(program: torch.export.ExportedProgram, path: Path, about: str, na
     assert converted is not None
     for node in converted.model.graph.all_nodes():
         node.metadata_props.clear()
-    converted.rename_axes({converted.model.graph.inputs[0].shape[0]: "batch"})  # type: ignore[dict-item, index]
     converted.model.metadata_props[METADATA_KEY] = about
-    path.write_bytes(converted.model_proto.SerializeToString())
+    proto = converted.model_proto
+    # The batch axis is named by hand, because torch 2.9 has no rename_axes.
+    symbol = proto.graph.input[0].type.tensor_type.shape.dim[0].dim_param
+    for value in (*proto.graph.input, *proto.graph.output, *proto.graph.value_info):
+        for axis in value.type.tensor_type.shape.dim:
+            if symbol and axis.dim_param == symbol:
+                axis.dim_param = "batch"
+    path.write_bytes(proto.SerializeToString())
     session = onnxruntime.InferenceSession(path, providers=["CPUExecutionProvider"])
     return lambda values: session.run(None, dict(zip(names, values, strict=True)))[0]
 
