@@ -42,7 +42,8 @@ systems:
      overrides: experiment=faslt_resnet18 data.download=false}
   - {name: dmd_wst_knn, title: "DMD + WST, kNN", published: 99.4, budget: none,
      overrides: experiment=dmd_wst_knn data.download=false}
-  - {name: dmd_wst_knn_mendeley, title: "DMD + WST, kNN, Mendeley", published: 98.7, budget: none}
+  - {name: dmd_wst_knn_mendeley, title: "DMD + WST, kNN, Mendeley", published: 98.7, budget: none,
+     overrides: experiment=dmd_wst_knn_mendeley data.download=false}
   - {name: riesz_adknn, title: "Riesz features, adaptive kNN", published: 99.85, published_inter_patient: 92.5,
      budget: none}
 
