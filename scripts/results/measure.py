@@ -45,6 +45,11 @@ def measure(job: Job, runs: Path) -> dict:
         figures["patient_tallies"] = dict(zip(patients, tallies.astype(int).tolist(), strict=True))
     if job.name == "bundled":
         save_member(open_member(folder / "model.ckpt"), BUNDLED_FOLDER / "rhythm3.safetensors")
+    if job.name == "beats_aami":
+        save_member(open_member(folder / "model.ckpt"), BUNDLED_FOLDER / "beats_aami.safetensors")
+    if job.name.startswith("beats_aami"):
+        figures["calibration"] = metrics["calibration"]
+        figures["s_by_record"] = s_by_record(predictions)
     if job.name.startswith("bundled-left_out"):
         figures["per_database"] = metrics["per_database"]
         figures["af_against_normal"] = af_against_normal(predictions, metrics["classes"])
@@ -58,6 +63,13 @@ def af_against_normal(predictions: pd.DataFrame, classes: list[str]) -> dict:
         "balanced_accuracy": (rows["label"] == rows["predicted"]).groupby(rows["label"]).mean().mean(),
         "interval": intervals(tally_by(rows, "patient", classes)[1], classes)["balanced_accuracy"],
     }
+
+
+def s_by_record(predictions: pd.DataFrame) -> dict:
+    """For each record, its S beats that were found and missed, and the other beats that were taken for S."""
+    is_s, called_s = predictions["label"] == "S", predictions["predicted"] == "S"
+    outcomes = pd.DataFrame({"found": is_s & called_s, "missed": is_s & ~called_s, "false": ~is_s & called_s})
+    return outcomes.groupby(predictions["record"].astype(str)).sum().to_dict("index")
 
 
 def compact_json(figures: dict) -> str:
