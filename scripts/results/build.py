@@ -1,4 +1,4 @@
-"""Write docs/results.md, docs/publications.md and docs/model-card.md from the figures in docs/results/.
+"""Write docs/results.md, docs/publications.md and the model cards from the figures in docs/results/.
 
 python scripts/results/build.py [--check]
 """
@@ -14,7 +14,7 @@ from publications import page_helpers
 from ecgtf.evaluation.bootstrap import paired_intervals
 from ecgtf.files import write_text
 
-PAGES = ("results.md", "publications.md", "model-card.md")
+PAGES = ("results.md", "publications.md", "model-card.md", "beats-card.md")
 
 
 def percent(value: float, interval: list[float] | None = None) -> str:
@@ -58,6 +58,20 @@ def difference(first: Job, second: Job) -> dict:
     return {"text": text, "verdict": "helps" if low > 0 else "hurts" if high < 0 else "does not measurably help"}
 
 
+def most_s_beats(figures: dict) -> dict:
+    """The record with most S beats, its share of them, the share found, and F1 for S over the other records."""
+    counts = {name: np.array([c["found"], c["missed"], c["false"]]) for name, c in figures["s_by_record"].items()}
+    record = max(counts, key=lambda name: counts[name][:2].sum())
+    own, total = counts[record], sum(counts.values())
+    found, missed, false = total - own
+    return {
+        "record": record,
+        "share": own[:2].sum() / total[:2].sum(),
+        "sensitivity": own[0] / own[:2].sum(),
+        "f1_without": 2 * found / (2 * found + missed + false),
+    }
+
+
 def render(page: str) -> str:
     environment = Environment(
         loader=FileSystemLoader(HERE), undefined=StrictUndefined, trim_blocks=True, keep_trailing_newline=True
@@ -69,7 +83,7 @@ def render(page: str) -> str:
         papers=page_helpers(),
         transforms=transform_jobs(),
         transform_command=ROWS["transforms"]["common"],
-        **{function.__name__: function for function in (percent, score, linked, class_score, difference)},
+        **{function.__name__: function for function in (percent, score, linked, class_score, difference, most_s_beats)},
     )
 
 
