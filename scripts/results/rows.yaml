@@ -60,7 +60,6 @@ transforms:
 runs:
   reference: experiment=gsmd_slt_resnet18
   best_rhythm3: experiment=best_rhythm3
-  beats_aami-cv: experiment=beats_aami_cv data.download=false
   beats_aami: experiment=beats_aami data.download=false
   bundled-left_out: experiment=bundled_rhythm3 protocol=inter_database evaluate_on=test
   bundled-left_out-plain: experiment=bundled_rhythm3 protocol=inter_database evaluate_on=test augment.new_rhythm=0
