@@ -4,7 +4,7 @@ seeds: [0, 1, 2]
 benchmarks:
   cinc2017:
     figure: challenge_score
-    common: experiment=cinc2017 model.features=[] model.width=32 image.height=12 augment.frequency_mask=0 trainer.max_epochs=6
+    common: experiment=cinc2017 model.features=[] model.width=32 image.height=12 augment.frequency_mask=0 trainer.max_epochs=5
     members:
       Raw signal: {overrides: transform=none model.stem_stride=8, setting: model.stem_kernel, values: [17, 41]}
       STFT: {overrides: transform=stft, setting: transform.window, values: [0.125, 0.375]}
