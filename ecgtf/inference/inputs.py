@@ -1,5 +1,6 @@
 """Cutting a recording that has no labels into the windows, beats or crops that a model takes, as training cuts them."""
 
+import logging
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -17,6 +18,10 @@ from ecgtf.records import Record
 # Shares of a window. A fractional rate or a lost line must not cost a recording its only window.
 MAX_SHORTFALL = 0.01
 MIN_TAIL = 0.1
+# A strip that fills this share of a window is still labelled, with a warning.
+MIN_FILL = 0.75
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +62,9 @@ def cut_inputs(spec: ModelSpec, x: np.ndarray, fs: float, beat_sets: list[str] |
         wanted = f"({spec.n_leads}, samples) with the leads {spec.leads}" if spec.n_leads > 1 else "one lead (1-D)"
         raise ValueError(f"The signal must be {wanted}, but its shape is {x.shape}.")
     duration, needed = leads.shape[1] / fs, spec.shortest_s or spec.window_s
-    if duration < needed * (1 - MAX_SHORTFALL):
+    if spec.unit == "window" and MIN_FILL * needed <= duration < needed * (1 - MAX_SHORTFALL):
+        log.warning("The recording lasts %.3g s and is padded to %.3g s, so its label is less sure.", duration, needed)
+    elif duration < needed * (1 - MAX_SHORTFALL):
         raise ValueError(
             f"The recording lasts {duration:.3g} s at {fs:g} Hz, and the model needs {needed:.3g} s. "
             "Record for longer, or train a model with a shorter data.window_s."
