@@ -21,6 +21,10 @@ class Part:
     name: str
     options: dict[str, Any] = field(default_factory=dict)
 
+    def __getitem__(self, key: str) -> Any:
+        """A key as the configuration has it: `name`, or an option."""
+        return self.name if key == "name" else self.options[key]
+
 
 class Family(MutableMapping[str, Any]):
     """The parts of one kind, by name. Looking up an unknown name first loads the installed plugins.

@@ -66,6 +66,10 @@ class Architecture:
                 "model.feature_width must be at least 1; feature_dropout and feature_weight lie in 0 to 1."
             )
 
+    def __getitem__(self, key: str) -> Any:
+        """A key as the configuration has it: a field, or an option."""
+        return flat(self)[key]
+
 
 def flat(settings: Any) -> dict[str, Any]:
     """A dataclass's fields, with the members of its `options` beside the others, as configurations write them."""

@@ -78,7 +78,7 @@ def test_failed_and_pruned_trials_do_not_stop_the_search(tune, tmp_path, monkeyp
     ranked = read_csv(tmp_path / "study/ranking.csv")
     assert ranked["state"].tolist() == ["complete", "pruned", "failed", "failed"]
     assert ranked["epochs"][:2].tolist() == [3, 1]
-    assert "move patients between the sides" in ranked["error"][2] and ranked["error"].notna()[3]
+    assert "move patients between the sets" in ranked["error"][2] and ranked["error"].notna()[3]
 
 
 def test_the_sampler_closes_in_and_a_restart_changes_no_draw(open_study):
