@@ -17,7 +17,7 @@ from filelock import BaseFileLock, FileLock, Timeout
 
 from ecgtf.files import write_json, write_text
 from ecgtf.training import Settings
-from ecgtf.training.runs.folder import CODE_FILE, config_text, stored_code
+from ecgtf.training.runs.folder import CODE_FILE, IF_HARMLESS, config_text, stored_code
 from ecgtf.training.runs.identity import changed_code, changed_options, code_of
 from ecgtf.workflows.search_space import Space, as_overrides, suggest
 
@@ -132,7 +132,7 @@ class SharedStudy:
         if edited := changed_code(stored_code(self.folder), code := code_of(settings)):
             raise FileExistsError(
                 f"{self.folder} holds a search from before {' and '.join(edited)} changed. "
-                "Choose another run_dir, or delete that folder."
+                f"Choose another run_dir, or delete that folder. {IF_HARMLESS}"
             )
         write_json(self.folder / CODE_FILE, code)
 

@@ -17,6 +17,7 @@ from ecgtf.training.runs.identity import changed_code, changed_options, code_of,
 from ecgtf.training.settings import Settings
 
 CODE_FILE = "code.json"
+IF_HARMLESS = f"If the change cannot affect the result, delete only its {CODE_FILE}."
 
 
 class _Dumper(yaml.SafeDumper):
@@ -100,6 +101,8 @@ def _refuse_other_run(folder: Path, settings: Settings, code: dict[str, str], sp
     if changed := changed_options(before, settings):
         raise FileExistsError(f"{folder} holds a run with another {', '.join(changed[:4])}. {remedy}")
     if edited := changed_code(stored_code(folder), code):
-        raise FileExistsError(f"{folder} holds a run from before {' and '.join(edited)} changed. {remedy}")
+        raise FileExistsError(
+            f"{folder} holds a run from before {' and '.join(edited)} changed. {remedy} {IF_HARMLESS}"
+        )
     if (folder / "split.csv").is_file() and (folder / "split.csv").read_text(encoding="utf-8") != split_text:
         raise FileExistsError(f"The recordings or their labels have changed since the run in {folder} began. {remedy}")
