@@ -1,20 +1,16 @@
 # @package _global_
-# The recipe of the model in the wheel: best_rhythm3, hardened for devices that it never saw.
-# protocol=inter_database measures it; as it stands it trains on all patients but a few for validation.
+# The default bundled model: rhythm2, taught VF and the Holter databases. A fifth of their patients is held out, so that
+# the shipped file itself can be scored.
 defaults:
-  - best_rhythm3
+  - bundled_rhythm2
 name: bundled_rhythm3
-evaluate_on: val
-protocol: {folds: 1, test_fraction: 0, val_fraction: 0.08}
-image: {fmin: 3, height: 16, width: 384} # fine in time, for the P waves
-augment:
-  stretch: 0.15
-  other_lead: 0.4
-  invert: 0.5
-  gain: 4
-  bandwidth: 0.5
-  noise: 0.5
-  noise_kinds: [white, mains, bw, ma, em]
-  snr_db: [4, 30]
-  new_rhythm: 0.7
-trainer: {max_epochs: 18, epoch_size: 1600}
+data:
+  name: rhythm3_quality
+  databases: [mitdb, vfdb, cudb, aftdb, cinc2017, ptbxl]
+  classes: [normal, af, vf, unreadable]
+  max_per_patient: 60 # the tapes that hold all the VF must also supply much that is not
+protocol: {test_fraction: 0.2, val_fraction: 0.15}
+model: {init_from: rhythm2}
+optimiser: {lr: 4e-3}
+trainer: {max_epochs: 4}
+calibration_mix: [43, 43, 10, 4]

@@ -22,6 +22,8 @@ _FAMILIES_OF_GROUP = {
     "detector": [DETECTORS],
 }
 _WAYS_TO_START = ("pretrained", "init_from", "freeze")
+# After any of these overrides, stored weights no longer fit the network.
+_RESHAPING = {"model", "model.name", "model.features", "transform", "image.height", "image.channels", "image.colormap"}
 
 
 def overridden_keys(overrides: Iterable[str]) -> set[str]:
@@ -52,14 +54,27 @@ def drop_replaced_options(config: dict[str, Any], given: set[str], conf_dir: Pat
 
 
 def inherit_design(config: dict[str, Any], given: set[str]) -> None:
-    """Take the network, images and window from the model of `model.init_from`, except for the keys `given`."""
+    """Take the network, images and window from the model of `model.init_from`, except for the keys `given`.
+
+    A start that only the experiment names is given up, with a warning, if those keys ask for another network.
+    """
     model, data = config.get("model"), config.get("data")
     if not (
         isinstance(model, dict) and isinstance(data, dict) and model.get("init_from") and model.get("inherit", True)
     ):
         return
     spec = source_spec(str(model["init_from"]))
-    if (spec.unit == "beat") != (data.get("unit") == "beat"):
+    is_other_unit = (spec.unit == "beat") != (data.get("unit") == "beat")
+    changed = given & (_RESHAPING | ({"data", "data.unit"} if is_other_unit else set()))
+    if changed and "model.init_from" not in given:  # the experiment chose the start, and the user another design
+        log.warning(
+            "The experiment starts from %s, whose weights do not suit your %s. It trains from new weights instead.",
+            model["init_from"],
+            min(changed),
+        )
+        model["init_from"] = None
+        return
+    if is_other_unit:
         raise ValueError(
             f"model.init_from={model['init_from']} labels {spec.unit}s, but this task labels {data.get('unit')}s. "
             "Choose a matching experiment or data.unit."

@@ -6,7 +6,10 @@ Names may hold wildcards. Several copies can run at once; each takes the jobs th
 """
 
 import argparse
+import json
 import shlex
+import subprocess
+import sys
 from fnmatch import fnmatch
 from pathlib import Path
 
@@ -14,7 +17,6 @@ import pandas as pd
 from filelock import FileLock, Timeout
 from plan import Job, all_jobs
 
-from ecgtf.evaluation.bootstrap import intervals
 from ecgtf.evaluation.tally import tally_by
 from ecgtf.files import read_csv, write_text
 from ecgtf.inference.locating import BUNDLED_FOLDER
@@ -28,6 +30,12 @@ KEPT = (
     *("command", "classes", "folds", "test_windows", "test_patients", "evaluated_on", "notes", "data", "detection"),
     *("accuracy", "macro_f1", "mean_one_vs_rest_accuracy", "per_class", "confusion", "intervals", "audit", "versions"),
 )
+# For each of these jobs: the bundled file that it replaces, and the arguments of benchmark_bundled.py.
+RHYTHM_MODELS = {
+    "bundled-rhythm2": ("rhythm2", "--only cinc2017"),
+    "bundled": ("rhythm3", ""),
+    "bundled-no_ptbxl": (None, "--only ptbxl --on unseen"),
+}
 
 
 def measure(job: Job, runs: Path) -> dict:
@@ -43,26 +51,23 @@ def measure(job: Job, runs: Path) -> dict:
     if job.name.startswith("transform-"):  # enough to pair runs by patient without their predictions
         patients, tallies = tally_by(predictions, "patient", metrics["classes"])
         figures["patient_tallies"] = dict(zip(patients, tallies.astype(int).tolist(), strict=True))
-    if job.name == "bundled":
-        save_member(open_member(folder / "model.ckpt"), BUNDLED_FOLDER / "rhythm3.safetensors")
     if job.name == "beats_aami":
         save_member(open_member(folder / "model.ckpt"), BUNDLED_FOLDER / "beats_aami.safetensors")
     if job.name.startswith("beats_aami"):
         figures["calibration"] = metrics["calibration"]
         figures["s_by_record"] = s_by_record(predictions)
-    if job.name.startswith("bundled-left_out"):
-        figures["per_database"] = metrics["per_database"]
-        figures["af_against_normal"] = af_against_normal(predictions, metrics["classes"])
+    if job.name in RHYTHM_MODELS:
+        return {"command": figures["command"], "data": figures["data"]} | rhythm_model(folder, *RHYTHM_MODELS[job.name])
     return figures
 
 
-def af_against_normal(predictions: pd.DataFrame, classes: list[str]) -> dict:
-    """Balanced accuracy on the normal and AF windows. Calling one of them VF counts as an error."""
-    rows = predictions[predictions["label"].isin(["normal", "af"])]
-    return {
-        "balanced_accuracy": (rows["label"] == rows["predicted"]).groupby(rows["label"]).mean().mean(),
-        "interval": intervals(tally_by(rows, "patient", classes)[1], classes)["balanced_accuracy"],
-    }
+def rhythm_model(folder: Path, name: str | None, arguments: str) -> dict:
+    """Bundle the run's model if it has a name, and score it as users run it."""
+    if name:
+        save_member(open_member(folder / "model.ckpt"), BUNDLED_FOLDER / f"{name}.safetensors")
+    script, scores = Path(__file__).parents[1] / "benchmark_bundled.py", folder / "benchmark.json"
+    subprocess.run([sys.executable, script, folder, "--json", scores, *arguments.split()], check=True)
+    return json.loads(scores.read_bytes())
 
 
 def s_by_record(predictions: pd.DataFrame) -> dict:

@@ -59,11 +59,14 @@ transforms:
 
 runs:
   reference: experiment=gsmd_slt_resnet18
-  best_rhythm3: experiment=best_rhythm3
   beats_aami: experiment=beats_aami data.download=false
-  bundled-left_out: experiment=bundled_rhythm3 protocol=inter_database evaluate_on=test
-  bundled-left_out-plain: experiment=bundled_rhythm3 protocol=inter_database evaluate_on=test augment.new_rhythm=0
-  bundled: experiment=bundled_rhythm3
+  # The next two replace bundled files. The first must come first, since the two after it start from its file.
+  bundled-rhythm2: experiment=bundled_rhythm2 data.download=false
+  bundled: experiment=bundled_rhythm3 data.download=false
+  best_rhythm3: experiment=best_rhythm3 data.download=false
+  bundled-no_ptbxl: >-
+    experiment=bundled_rhythm3 data.download=false data.databases=[mitdb,vfdb,cudb,aftdb,cinc2017]
+    data.max_per_patient=30 model.init_from=null optimiser.lr=5e-3
 
 # `ecgtf evaluate` of one of the runs above.
 evaluations:
