@@ -52,6 +52,7 @@ nav:
       - results.md
       - publications.md
       - model-card.md
+      - cinc2017-card.md
       - beats-card.md
   - API reference:
       - api/ecgtf.md

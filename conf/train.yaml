@@ -64,7 +64,7 @@ model: # the model group adds the backbone's name and options
   init_from: null # a run's folder, a model file or a bundled model's name to fine-tune
   inherit: true # take that model's network, images and window, unless the command line sets them
   freeze: false # true trains only the last layer; or a list of modules, as in [conv1,layer1]
-  features: [] # beside the image: rr, shape
+  features: [] # beside the image: rr, shape; for beats also prematurity, p_wave, qrs_t
   feature_width: 128 # of the perceptron that reads them
   feature_dropout: 0.1
   feature_weight: 0.5 # its share of the logits
@@ -110,7 +110,7 @@ hydra:
     dir: runs/sweep-${now:%Y%m%d-%H%M%S-%f}
   callbacks:
     remember_folder:
-      _target_: ecgtf.workflows.sweep.RememberFolder
+      _target_: ecgtf.workflows.searching.sweep.RememberFolder
   help:
     app_name: ecgtf train
     template: |

@@ -204,7 +204,7 @@ class Experiment:
 
     def _report(self, row: dict[str, Any]) -> None:
         scores = "" if math.isnan(row["val_loss"]) else ", val loss {val_loss:.3f}, val macro-F1 {val_macro_f1:.3f}"
-        scores += ", val macro AUC {val_macro_auc:.3f}" if "val_macro_auc" in row else ""
+        scores += ", val macro AUC {val_macro_auc:.3f}" if scores and "val_macro_auc" in row else ""
         log.info(("Epoch {number}: train loss {train_loss:.3f}" + scores).format(number=row["epoch"] + 1, **row))
         if self.on_epoch:
             self.on_epoch(row)

@@ -14,7 +14,7 @@ from ecgtf.filters import DENOISERS, denoise, denoiser_options, quality
 from ecgtf.records import Record, read_record
 from ecgtf.records.formats.wfdb_io import record_stem, write_wfdb
 from ecgtf.reports.plots.denoising import before_and_after
-from ecgtf.workflows.options import add_record_options
+from ecgtf.workflows.common.options import add_record_options
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 WFDB_SUFFIXES = (".hea", ".dat")

@@ -19,7 +19,7 @@ from ecgtf.records.annotations import Annotations
 from ecgtf.records.databases import find_database
 from ecgtf.records.formats.wfdb_io import read_annotations, record_stem, write_annotations
 from ecgtf.registry import DATABASES
-from ecgtf.workflows.options import add_record_options, read_lead
+from ecgtf.workflows.common.options import add_record_options, read_lead
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 _COLUMNS = {"beats": "beats", "heart_rate_bpm": "bpm", "missed": "missed", "false": "false", "f1": "F1 (%)"}

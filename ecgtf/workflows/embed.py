@@ -7,9 +7,9 @@ import numpy as np
 
 from ecgtf.files import atomic_path
 from ecgtf.inference.locating import model_path
-from ecgtf.workflows.device_options import add_device_options
-from ecgtf.workflows.options import add_record_options
-from ecgtf.workflows.predict_outputs import shown
+from ecgtf.workflows.common.device_options import add_device_options
+from ecgtf.workflows.common.options import add_record_options
+from ecgtf.workflows.common.predict_outputs import shown
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

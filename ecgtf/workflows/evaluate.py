@@ -14,9 +14,9 @@ from ecgtf.inference.devices import choose_device
 from ecgtf.registry import Part
 from ecgtf.training import Settings
 from ecgtf.training.runs.rescoring import rescore
-from ecgtf.workflows.device_options import add_device_options
+from ecgtf.workflows.common.device_options import add_device_options
+from ecgtf.workflows.common.terminal import show_log, show_results
 from ecgtf.workflows.settings import compose_settings, parse_settings, plain_errors, read_settings
-from ecgtf.workflows.terminal import show_log, show_results
 
 # The model fixes these, whatever the data.
 _MODEL_FIELDS = ("fs", "window_s", "unit", "before_s")

@@ -16,7 +16,7 @@ from ecgtf.reports.plots.analyses import dmd_figure, pcwa_figure, scattering_fig
 from ecgtf.reports.plots.responses import Filter, named_filter, response_figure
 from ecgtf.reports.plots.transforms import Excerpt, transform_figure
 from ecgtf.transforms import GSMD, TRANSFORMS, build_transform, frequency_grid
-from ecgtf.workflows.options import add_record_options, read_lead
+from ecgtf.workflows.common.options import add_record_options, read_lead
 
 ROWS, FRAMES = 256, 900
 BASELINE_HZ = 0.5

@@ -19,9 +19,9 @@ from ecgtf.records import Record
 from ecgtf.records.record import default_lead
 from ecgtf.reports.episodes import summary_line
 from ecgtf.reports.label_files import TABLE_FORMATS, labels_text
-from ecgtf.workflows.device_options import add_device_options
-from ecgtf.workflows.options import add_record_options
-from ecgtf.workflows.predict_outputs import Job, plan_jobs, shown
+from ecgtf.workflows.common.device_options import add_device_options
+from ecgtf.workflows.common.options import add_record_options
+from ecgtf.workflows.common.predict_outputs import Job, plan_jobs, shown
 
 if TYPE_CHECKING:
     from ecgtf.inference.model import Model

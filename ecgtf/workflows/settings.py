@@ -20,7 +20,12 @@ from ecgtf.files import checkout_dir
 from ecgtf.models.spec import nested
 from ecgtf.plugins import load_plugins
 from ecgtf.training.settings import Settings
-from ecgtf.workflows.inheriting import drop_replaced_options, inherit_design, offer_registered_parts, overridden_keys
+from ecgtf.workflows.common.inheriting import (
+    drop_replaced_options,
+    inherit_design,
+    offer_registered_parts,
+    overridden_keys,
+)
 
 CONF_DIR = (checkout_dir() or Path(__file__).resolve().parents[1]) / "conf"
 _OPEN_GROUPS = ("model", "transform", "denoise", "detector", "loss", "optimiser", "trainer", "callbacks", "logger")

@@ -18,9 +18,9 @@ from omegaconf import DictConfig
 
 from ecgtf.training import Run, open_run
 from ecgtf.training.experiment import Experiment
-from ecgtf.workflows import sweep
+from ecgtf.workflows.common.terminal import show_log, show_results
+from ecgtf.workflows.searching import sweep
 from ecgtf.workflows.settings import CONF_DIR, compose_settings, plain_errors, prepare_plugins, settings_to_train
-from ecgtf.workflows.terminal import show_log, show_results
 
 # Hydra writes nothing of its own: the run folder holds the configuration. Given here and not in train.yaml, so
 # that a run's config.yaml behaves the same.

@@ -14,11 +14,11 @@ from ecgtf.training.callbacks import validation_score
 from ecgtf.training.experiment import Experiment
 from ecgtf.training.fitting import RESUME_FILE
 from ecgtf.training.runs.folder import for_this_code, settings_folder
-from ecgtf.workflows.search_space import EXAMPLE_SPACE, Space, as_overrides, read_space
+from ecgtf.workflows.common.terminal import show_log
+from ecgtf.workflows.searching.search_space import EXAMPLE_SPACE, Space, as_overrides, read_space
+from ecgtf.workflows.searching.study import SharedStudy, Trial, TrialState, optuna, plain_storage_errors
+from ecgtf.workflows.searching.sweep import refuse_ddp
 from ecgtf.workflows.settings import compose_settings
-from ecgtf.workflows.study import SharedStudy, Trial, TrialState, optuna, plain_storage_errors
-from ecgtf.workflows.sweep import refuse_ddp
-from ecgtf.workflows.terminal import show_log
 from ecgtf.workflows.train import train_command
 
 log = logging.getLogger(__name__)

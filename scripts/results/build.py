@@ -8,13 +8,12 @@ import sys
 
 import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
-from plan import DOCS, HERE, PROTOCOLS, ROWS, Job, all_jobs, system_job, transform_jobs
+from plan import DOCS, HERE, PROTOCOLS, ROWS, Job, all_jobs, system_job
 from publications import page_helpers
 
-from ecgtf.evaluation.bootstrap import paired_intervals
 from ecgtf.files import write_text
 
-PAGES = ("results.md", "publications.md", "model-card.md", "beats-card.md")
+PAGES = ("results.md", "publications.md", "model-card.md", "cinc2017-card.md", "beats-card.md")
 
 
 def percent(value: float, interval: list[float] | None = None) -> str:
@@ -48,14 +47,10 @@ def system_rows() -> list[dict]:
     return rows
 
 
-def difference(first: Job, second: Job) -> dict:
-    """The second run's macro-F1 minus the first's, with an interval from resampling their common patients."""
-    before, after = first.figures(), second.figures()
-    patients = before["patient_tallies"]
-    tallies = [np.array([run["patient_tallies"][name] for name in patients], float) for run in (before, after)]
-    low, high = paired_intervals(*tallies)["macro_f1"]
-    text = f"{100 * (after['macro_f1'] - before['macro_f1']):+.1f} ({100 * low:+.1f} to {100 * high:+.1f})"
-    return {"text": text, "verdict": "helps" if low > 0 else "hurts" if high < 0 else "does not measurably help"}
+def difference(row: dict, sign: int = 1) -> str:
+    """A paired difference in points, with its interval; `sign=-1` turns it round."""
+    low, high = sorted(100 * sign * row[key] for key in ("difference_low", "difference_high"))
+    return f"{100 * sign * row['difference']:+.1f} ({low:+.1f} to {high:+.1f})"
 
 
 def most_s_beats(figures: dict) -> dict:
@@ -81,8 +76,7 @@ def render(page: str) -> str:
         runs={name: job.figures() for name, job in all_jobs().items()},
         systems=system_rows(),
         papers=page_helpers(),
-        transforms=transform_jobs(),
-        transform_command=ROWS["transforms"]["common"],
+        images={name: Job(f"images-{name}", "").figures() for name in ("cinc2017", "ptbxl")},
         **{function.__name__: function for function in (percent, score, linked, class_score, difference, most_s_beats)},
     )
 

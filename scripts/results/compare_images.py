@@ -35,6 +35,7 @@ def measure(benchmark: dict) -> dict:
         groups[title] = [train(f"{command}={chosen}", f"seed={seed}") for seed in PLAN["seeds"]]
         members[title] = {
             "command": groups[title][0].metrics["command"],
+            "setting": member["setting"],
             "validation": validation,
             "chosen": chosen,
             "seeds": [run.metrics[figure] for run in groups[title]],

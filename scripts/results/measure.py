@@ -17,18 +17,18 @@ import pandas as pd
 from filelock import FileLock, Timeout
 from plan import Job, all_jobs
 
-from ecgtf.evaluation.tally import tally_by
 from ecgtf.files import read_csv, write_text
 from ecgtf.inference.locating import BUNDLED_FOLDER
 from ecgtf.inference.members import open_member, save_member
 from ecgtf.training.experiment import Experiment
+from ecgtf.workflows.common.terminal import show_log
 from ecgtf.workflows.evaluate import evaluate
 from ecgtf.workflows.settings import compose_settings
-from ecgtf.workflows.terminal import show_log
 
 KEPT = (
     *("command", "classes", "folds", "test_windows", "test_patients", "evaluated_on", "notes", "data", "detection"),
     *("accuracy", "macro_f1", "mean_one_vs_rest_accuracy", "per_class", "confusion", "intervals", "audit", "versions"),
+    *("macro_auc", "challenge_score", "calibration", "thresholds"),
 )
 # For each of these jobs: the bundled file that it replaces, and the arguments of benchmark_bundled.py.
 RHYTHM_MODELS = {
@@ -48,9 +48,8 @@ def measure(job: Job, runs: Path) -> dict:
     figures = {key: metrics[key] for key in KEPT if key in metrics}
     figures["audit"] = {key: value for key, value in metrics["audit"].items() if key != "shared_patient_ids"}
     predictions = read_csv(folder / "predictions.csv")
-    if job.name.startswith("transform-"):  # enough to pair runs by patient without their predictions
-        patients, tallies = tally_by(predictions, "patient", metrics["classes"])
-        figures["patient_tallies"] = dict(zip(patients, tallies.astype(int).tolist(), strict=True))
+    if job.name == "cinc2017":
+        save_member(open_member(folder / "model.ckpt"), BUNDLED_FOLDER / "cinc2017.safetensors")
     if job.name == "beats_aami":
         save_member(open_member(folder / "model.ckpt"), BUNDLED_FOLDER / "beats_aami.safetensors")
     if job.name.startswith("beats_aami"):

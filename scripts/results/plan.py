@@ -42,19 +42,10 @@ def system_job(system: dict, protocol: str) -> Job:
     return Job(f"{system['name']}-{protocol}", " ".join(words))
 
 
-def transform_jobs() -> dict[str, Job]:
-    common, members = ROWS["transforms"]["common"], ROWS["transforms"]["members"]
-    return {
-        title: Job(f"transform-{title.lower().replace(' + ', '_')}", f"{common} {overrides}")
-        for title, overrides in members.items()
-    }
-
-
 def all_jobs() -> dict[str, Job]:
     jobs = [
         *(Job(name, overrides) for name, overrides in ROWS["runs"].items()),
         *(Job(name, entry["overrides"], entry["run"]) for name, entry in ROWS["evaluations"].items()),
-        *transform_jobs().values(),
         *(system_job(system, protocol) for system in ROWS["systems"] for protocol in PROTOCOLS),
         *(Job(name, overrides) for name, overrides in PUBLICATIONS["runs"].items()),
     ]

@@ -47,18 +47,12 @@ systems:
   - {name: riesz_adknn, title: "Riesz features, adaptive kNN", published: 99.85, published_inter_patient: 92.5,
      budget: none}
 
-# One network and one split; the first is the baseline of the paired differences.
-transforms:
-  common: experiment=gsmd_slt_resnet18 image.width=224 trainer.max_epochs=4
-  members:
-    STFT: denoise=none transform=stft
-    CWT: denoise=none transform=cwt
-    SLT: denoise=none transform=slt
-    FASLT: denoise=none transform=faslt
-    GSMD + SLT: denoise=gsmd transform=slt
-
 runs:
+  cinc2017: experiment=cinc2017 data.download=false
+  ptbxl: experiment=ptbxl data.download=false
+  ptbxl-raw: experiment=ptbxl transform=none model.stem_stride=2 model.stem_kernel=15 data.download=false
   reference: experiment=gsmd_slt_resnet18
+  beats_aami-cv: experiment=beats_aami_cv data.download=false
   beats_aami: experiment=beats_aami data.download=false
   # The next two replace bundled files. The first must come first, since the two after it start from its file.
   bundled-rhythm2: experiment=bundled_rhythm2 data.download=false

@@ -13,7 +13,7 @@ from ecgtf.records import Record, read_record
 from ecgtf.records.formats import limits
 from ecgtf.records.formats.wfdb_io import write_wfdb
 from ecgtf.records.simulator import simulate
-from ecgtf.workflows.options import read_lead
+from ecgtf.workflows.common.options import read_lead
 
 FS = 250
 MV = simulate("normal", 4, FS, 0)[0].astype(float)

@@ -21,7 +21,7 @@ from ecgtf.records.formats.wfdb_io import write_wfdb
 from ecgtf.records.simulator import simulate
 from ecgtf.reports import timeline
 from ecgtf.reports.episodes import find_episodes
-from ecgtf.workflows.predict_outputs import plan_jobs
+from ecgtf.workflows.common.predict_outputs import plan_jobs
 
 FS = 250
 
@@ -62,7 +62,9 @@ def test_it_repeats_the_predictions_of_training(model, tiny_run, tmp_path):
 
 
 @pytest.mark.parametrize("fs", [128, 511.422])
-@pytest.mark.parametrize(("seconds", "starts"), [(10, [0]), (9.95, [0]), (7.9, [0]), (20.5, [0, 10]), (24, [0, 10, 14])])
+@pytest.mark.parametrize(
+    ("seconds", "starts"), [(10, [0]), (9.95, [0]), (7.9, [0]), (20.5, [0, 10]), (24, [0, 10, 14])]
+)
 def test_windows_cover_the_recording_and_its_tail(model, fs, seconds, starts):
     table = ecgtf.predict(record_of(ecg(seconds, fs=fs), fs), model)
     np.testing.assert_allclose(table["start_s"], starts, atol=0.01)

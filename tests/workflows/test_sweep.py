@@ -11,7 +11,7 @@ from filelock import FileLock
 from ecgtf.files import read_csv, write_json
 from ecgtf.training.experiment import Experiment
 from ecgtf.training.runs.isolation import run_isolated
-from ecgtf.workflows import sweep
+from ecgtf.workflows.searching import sweep
 
 pytestmark = pytest.mark.usefixtures("without_reports")
 

@@ -8,7 +8,7 @@ import pytest
 from ecgtf.cli import main
 from ecgtf.datasets import Windows
 from ecgtf.files import read_csv
-from ecgtf.workflows.search_space import EXAMPLE_SPACE, as_overrides, read_space
+from ecgtf.workflows.searching.search_space import EXAMPLE_SPACE, as_overrides, read_space
 from ecgtf.workflows.settings import compose_settings, read_settings
 
 optuna = pytest.importorskip("optuna")
@@ -29,7 +29,7 @@ def tune(short_overrides, tmp_path, monkeypatch):
 
 @pytest.fixture
 def open_study(tiny_overrides, tmp_path):
-    from ecgtf.workflows.study import SharedStudy
+    from ecgtf.workflows.searching.study import SharedStudy
 
     settings = compose_settings(tiny_overrides)
     return lambda name="study", storage=None, space=None, sides="", prune=True: SharedStudy(
@@ -70,7 +70,7 @@ def test_two_workers_take_up_a_killed_trial_and_share_the_rest(start, tune, kill
 
 
 def test_failed_and_pruned_trials_do_not_stop_the_search(tune, tmp_path, monkeypatch):
-    monkeypatch.setattr("ecgtf.workflows.study.suggest", lambda trial, _: trial.set_user_attr("chosen", True))
+    monkeypatch.setattr("ecgtf.workflows.searching.study.suggest", lambda trial, _: trial.set_user_attr("chosen", True))
     points = iter([["data.synthetic_patients=5"], ["optimiser.lr=1e30"], [], []])
     monkeypatch.setattr("ecgtf.workflows.tune.as_overrides", lambda _: next(points, []))
     monkeypatch.setattr(optuna.trial.Trial, "should_prune", lambda trial: trial.number == 2)

@@ -19,7 +19,7 @@ from ecgtf.files import write_json, write_text
 from ecgtf.training import Settings
 from ecgtf.training.runs.folder import CODE_FILE, IF_HARMLESS, config_text, stored_code
 from ecgtf.training.runs.identity import changed_code, changed_options, code_of
-from ecgtf.workflows.search_space import Space, as_overrides, suggest
+from ecgtf.workflows.searching.search_space import Space, as_overrides, suggest
 
 try:
     import optuna

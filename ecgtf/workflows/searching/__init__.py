@@ -1,0 +1,1 @@
+"""Grids and Bayesian searches over an experiment's options."""
