@@ -55,7 +55,7 @@ def _pieces(part: Any, seen: set[Any]) -> Iterator[bytes]:
         yield from _pieces(type(part), seen)
     elif id(part) not in seen:
         seen.add(id(part))
-        yield from _definition(inspect.unwrap(part), seen)
+        yield from _definition(inspect.unwrap(part) if callable(part) else part, seen)
 
 
 def _definition(part: Any, seen: set[Any]) -> Iterator[bytes]:

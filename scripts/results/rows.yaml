@@ -51,7 +51,7 @@ runs:
   cinc2017: experiment=cinc2017 data.download=false
   ptbxl: experiment=ptbxl data.download=false
   ptbxl-raw: experiment=ptbxl transform=none model.stem_stride=2 model.stem_kernel=15 data.download=false
-  reference: experiment=gsmd_slt_resnet18
+  reference: experiment=gsmd_slt_resnet18 data.download=false
   beats_aami-cv: experiment=beats_aami_cv data.download=false
   beats_aami: experiment=beats_aami data.download=false
   # The next two replace bundled files. The first must come first, since the two after it start from its file.

@@ -48,7 +48,7 @@ def dmd_figure(excerpt: Excerpt, shown_modes: int = 6, delay_s: float = 0.5, ran
     _title(grid[0, 0], "The signal, and in blue the sum of all modes")
     _draw_spectrum(grid[0, 1], modes, excerpt.fs)
     if shown_modes:
-        _draw_oscillations(*grid[1], excerpt, modes, shown_modes)
+        _draw_oscillations(grid[1, 0], grid[1, 1], excerpt, modes, shown_modes)
     for axes in grid[:, 0]:
         axes.set(xlim=excerpt.span, xlabel="Time (s)")
     return figure

@@ -20,7 +20,7 @@ _FREE_OPTIONS = (
 )
 # Options that came after format 1, with the value that stands for their absence. At that value they leave a run's
 # name as it was, so the same command finds a folder that an earlier release wrote. Add every new option here.
-_LATER_OPTIONS = {
+_LATER_OPTIONS: dict[str, Any] = {
     "augment.artefacts": 0.0,
     "augment.frequency_mask": 0.0,
     "augment.lead_dropout": 0.0,
