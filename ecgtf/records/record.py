@@ -25,8 +25,8 @@ def standard_lead_name(name: str) -> str:
     """The standard spelling of one of the twelve leads (`STANDARD_LEADS`). Any other name comes back unchanged.
 
     Example:
-        >>> [standard_lead_name(name) for name in ("AVR", "Lead II", "MLII", "D2", "v1", "V4R", "Resp")]
-        ['aVR', 'II', 'II', 'II', 'V1', 'V4R', 'Resp']
+        >>> " ".join(map(standard_lead_name, ("AVR", "Lead II", "MLII", "D2", "v1", "V4R", "Resp")))
+        'aVR II II II V1 V4R Resp'
     """
     text = unicodedata.normalize("NFKC", name).casefold().replace("_", " ")
     if re.search(r"(?:^|\s)[-\u2212]\w", text):  # -aVR is aVR upside down
