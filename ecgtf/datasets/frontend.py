@@ -13,6 +13,9 @@ from ecgtf.filters import denoise
 from ecgtf.registry import DECOMPOSITIONS, DENOISERS, DETECTORS, Part, check_options, unknown_name
 from ecgtf.transforms import build_decomposition
 
+# On fewer windows, such as a training batch, threads lose more to Python's lock than they gain.
+_WORTH_THREADS = 128
+
 
 @dataclass
 class Frontend:
@@ -91,5 +94,5 @@ class Frontend:
             return np.concatenate([of_beats[name] for name in self.features], axis=1)
         # Only the default detector releases Python's lock, and a user's may not be safe on several threads.
         detector = self.live_detector
-        threads = torch.get_num_threads() if detector.name == "default" else 1
+        threads = torch.get_num_threads() if detector.name == "default" and len(windows) >= _WORTH_THREADS else 1
         return describe_windows(windows[:, 0], self.fs, self.features, detector, threads)
