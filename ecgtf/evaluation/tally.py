@@ -10,11 +10,12 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
+from ecgtf.datasets.task import LABEL_SEPARATOR
+
 Floats = NDArray[np.float64]
 Codes = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
-LABEL_SEPARATOR = ";"
 
 HEADLINE_TITLES = {
     "macro_f1": "Macro-F1",

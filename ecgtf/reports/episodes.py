@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ecgtf.datasets.task import LABEL_SEPARATOR
+
 # With several labels a window, none may reach its threshold.
 NO_LABEL = "no label"
 
@@ -47,5 +49,5 @@ def summary_line(table: pd.DataFrame, unit: str) -> str:
 
 def with_probabilities(row: Any) -> list[str]:
     """Each label of a readable row, as "af (0.93)"."""
-    names = [row["label"]] if f"p_{row['label']}" in row else row["label"].split(";")
+    names = [row["label"]] if f"p_{row['label']}" in row else row["label"].split(LABEL_SEPARATOR)
     return [f"{name} ({row[f'p_{name}']:.2f})" for name in names if f"p_{name}" in row] or [NO_LABEL]

@@ -1,6 +1,5 @@
 """Downloading the files of one PhysioNet project, each checked against the publisher's checksum."""
 
-import hashlib
 import logging
 import os
 import re
@@ -14,6 +13,7 @@ from urllib.parse import quote
 
 import requests
 
+from ecgtf.fingerprint import file_digest
 from ecgtf.records.databases.staging import finish, progress_bar, unfinished_path
 from ecgtf.records.databases.transfer import Downloader, NotServedError
 
@@ -120,8 +120,7 @@ def _read_checksums(path: Path, choose: Chooser) -> dict[str, str]:
 def _differs(path: Path, checksum: str) -> bool:
     if not path.is_file():
         return False
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest() != checksum
+    return file_digest(path) != checksum
 
 
 def _require_checksum(path: Path, expected: str) -> None:

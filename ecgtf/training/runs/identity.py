@@ -8,6 +8,7 @@ from typing import Any
 
 from ecgtf import __version__
 from ecgtf.fingerprint import code_digest, file_digest
+from ecgtf.inference.members import CLASSICAL_NAMES
 from ecgtf.registry import BACKBONES, DATABASES, DECOMPOSITIONS, DENOISERS, DETECTORS, TRANSFORMS
 from ecgtf.training.finetuning import source_file
 from ecgtf.training.settings import Settings
@@ -55,7 +56,7 @@ def identity(config: dict[str, Any]) -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for group, value in config.items():
         flat |= {f"{group}.{key}": inner for key, inner in value.items()} if isinstance(value, dict) else {group: value}
-    absent = _LATER_OPTIONS | (_NOT_OF_PIPELINES if flat.get("model.name") in ("dmd_wst", "riesz_adknn") else {})
+    absent = _LATER_OPTIONS | (_NOT_OF_PIPELINES if flat.get("model.name") in CLASSICAL_NAMES else {})
     return {
         key: value
         for key, value in flat.items()
