@@ -3,12 +3,12 @@
 defaults:
   - override /data: cinc2017
   - override /transform: slt_brief
-  - override /model: resnet1d
+  - override /model: resnet1d_cinc2017
 name: cinc2017
 protocol: {folds: 1, train_on_val: true} # the validation set has chosen the design; evaluate_on=val needs false
 data: {unit: recording, window_s: 30}
 image: {fmin: 2, height: 16, width: 960}
-model: {features: [rr, shape], width: 48, depth: 6, halvings: 4}
+model: {features: [rr, shape]}
 augment: {stretch: 0.06, invert: 0.5, time_mask: 0.05, frequency_mask: 0.1}
 balance: {classes: 0.3}
 optimiser: {lr: 4e-3, label_smoothing: 0.03}
