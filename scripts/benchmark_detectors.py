@@ -56,7 +56,7 @@ PEERS: dict[str, Detector] = {
     "kalidas2017": partial(neurokit_beats, method="kalidas2017"),
     "xqrs": xqrs_beats,
 }
-EVERY: dict[str, Detector] = {**DETECTORS, **PEERS}
+EVERY: dict[str, Detector] = {**DETECTORS, "pcwa_msg": partial(DETECTORS["pcwa"], wavelet="msg"), **PEERS}
 
 
 def beats_by(name: str, x: np.ndarray, fs: float) -> np.ndarray:

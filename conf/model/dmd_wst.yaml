@@ -4,7 +4,7 @@ delay_s: 0.5
 rank: 24
 mode_edges: [] # all modes are summed; [4, 12] makes three groups
 frames: 8
-frame_sigma_s: 1 # the frames are Gaussians that overlap; null cuts the window into equal spans
+frame_sigma_s: 1.5 # the frames are Gaussians that overlap; null cuts the window into equal spans
 components: 32
 classifier: knn_tuned
 # For knn_tuned and svm_tuned, which need the extra "sweeps".

@@ -59,10 +59,10 @@ def singhal_frames() -> Table:
     """What the figures of table 5.7 owe to the frames' overlap, and to DMD."""
     members = {
         "Equal spans": DmdFeatures(128, frames=FRAMES),
-        "σ = 1 s, our default": DmdFeatures(128, frames=FRAMES, frame_sigma_s=1),
-        "σ = 1.5 s": DmdFeatures(128, frames=FRAMES, frame_sigma_s=1.5),
-        "σ = 1 s, modes in three groups": DmdFeatures(128, mode_edges=(4, 12), frames=FRAMES, frame_sigma_s=1),
-        "σ = 1 s, no DMD": _WithoutDmd(128, frames=FRAMES, frame_sigma_s=1),
+        "σ = 1 s": DmdFeatures(128, frames=FRAMES, frame_sigma_s=1),
+        "σ = 1.5 s, our default": DmdFeatures(128, frames=FRAMES, frame_sigma_s=1.5),
+        "σ = 1.5 s, modes in three groups": DmdFeatures(128, mode_edges=(4, 12), frames=FRAMES, frame_sigma_s=1.5),
+        "σ = 1.5 s, no DMD": _WithoutDmd(128, frames=FRAMES, frame_sigma_s=1.5),
     }
     rows: dict[str, list[str]] = {name: [] for name in members}
     for overrides in (PHYSIONET, "experiment=dmd_wst_knn_mendeley protocol=paper"):
@@ -79,7 +79,7 @@ def singhal_classifiers() -> Table:
     published |= {"svm_cubic": "", "svm_gaussian": "83.2", "lda": "87.6", "qda": "88.2", "tree_fine": "84.3"}
     published |= {"tree_medium": "88.7", "trees_bagged": "86.2", "trees_boosted": "83.2", "naive_bayes": "76.8"}
     windows, protocol = task(PHYSIONET)
-    features = DmdFeatures(128, frames=FRAMES, frame_sigma_s=1)(samples(windows), None)
+    features = DmdFeatures(128, frames=FRAMES, frame_sigma_s=1.5)(samples(windows), None)
     rows = {
         name: [theirs, *both_splits(windows, protocol, features, classifier=name, trials=12, tuning_folds=3)]
         for name, theirs in published.items()

@@ -4,12 +4,12 @@ python scripts/results/build.py [--check]
 """
 
 import argparse
+import json
 import sys
 
 import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from plan import DOCS, HERE, PROTOCOLS, ROWS, Job, all_jobs, system_job
-from publications import page_helpers
 
 from ecgtf.files import write_text
 
@@ -67,6 +67,11 @@ def most_s_beats(figures: dict) -> dict:
     }
 
 
+def comparison(name: str) -> dict:
+    """A table that scripts/papers/compare.py kept: its `subset` in words, `columns`, and `rows` by their first cell."""
+    return json.loads((DOCS / "results" / "comparisons" / f"{name}.json").read_text(encoding="utf-8"))
+
+
 def render(page: str) -> str:
     environment = Environment(
         loader=FileSystemLoader(HERE), undefined=StrictUndefined, trim_blocks=True, keep_trailing_newline=True
@@ -75,7 +80,7 @@ def render(page: str) -> str:
         jobs=all_jobs(),
         runs={name: job.figures() for name, job in all_jobs().items()},
         systems=system_rows(),
-        papers=page_helpers(),
+        comparison=comparison,
         images={name: Job(f"images-{name}", "").figures() for name in ("cinc2017", "ptbxl")},
         **{function.__name__: function for function in (percent, score, linked, class_score, difference, most_s_beats)},
     )

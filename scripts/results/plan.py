@@ -42,11 +42,17 @@ def system_job(system: dict, protocol: str) -> Job:
     return Job(f"{system['name']}-{protocol}", " ".join(words))
 
 
+def variant_job(name: str, system: str, overrides: str) -> Job:
+    (row,) = (row for row in ROWS["systems"] if row["name"] == system)
+    return Job(name, f"{system_job(row, 'paper').overrides} {overrides}")
+
+
 def all_jobs() -> dict[str, Job]:
     jobs = [
         *(Job(name, overrides) for name, overrides in ROWS["runs"].items()),
         *(Job(name, entry["overrides"], entry["run"]) for name, entry in ROWS["evaluations"].items()),
         *(system_job(system, protocol) for system in ROWS["systems"] for protocol in PROTOCOLS),
         *(Job(name, overrides) for name, overrides in PUBLICATIONS["runs"].items()),
+        *(variant_job(name, **entry) for name, entry in PUBLICATIONS["variants"].items()),
     ]
     return {job.name: job for job in jobs}
