@@ -64,7 +64,7 @@ model: # the model group adds the backbone's name and options
   init_from: null # a run's folder, a model file or a bundled model's name to fine-tune
   inherit: true # take that model's network, images and window, unless the command line sets them
   freeze: false # true trains only the last layer; or a list of modules, as in [conv1,layer1]
-  features: [] # beside the image: rr, shape; for beats also prematurity, p_wave, qrs_t
+  features: [] # beside the image: rr, shape; for windows also spectrum; for beats prematurity, p_wave, qrs_t, alike
   feature_width: 128 # of the perceptron that reads them
   feature_dropout: 0.1
   feature_weight: 0.5 # its share of the logits
@@ -84,7 +84,7 @@ augment: # training windows only
   noise: 0 # chance of added noise
   noise_kinds: [white] # also mains, and nstdb's bw, ma and em
   snr_db: [6, 30]
-  new_rhythm: 0 # chance that a normal or AF window's typical beat is replayed in a made-up rhythm of either class
+  new_rhythm: 0 # chance of a made-up rhythm from a patient's own beats, for normal and AF windows or AAMI beats
   no_ecg: 0 # chance that an unreadable window gives way to a made-up signal, a buried ECG or an impossible heart rate
   artefacts: 0 # chance that a readable window gets a little of such a signal, or another human heart rate
   lead_dropout: 0 # chance that each lead is zeroed; one always stays

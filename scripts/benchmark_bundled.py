@@ -12,6 +12,7 @@ import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -30,6 +31,7 @@ from ecgtf.records.databases import find_database
 from ecgtf.records.formats.wfdb_io import read_annotations, read_wfdb
 from ecgtf.workflows.settings import compose_settings
 
+SETTINGS = compose_settings(["experiment=bundled_rhythm3", "data.download=false"])
 HOLTER = ["mitdb", "vfdb", "cudb", "aftdb"]
 LABELS = ["normal", "af", "vf", "unreadable"]
 WINDOW_S, WINDOWS_A_RECORD, RESAMPLES = 10, 10, 1000
@@ -46,11 +48,16 @@ class Case(NamedTuple):
     fs: float
 
 
+@cache
+def held_out(side: str) -> set[str]:
+    """The Holter patients on that side of bundled_rhythm3's split, which cinc2017 and ptbxl do not affect."""
+    windows = prepare_windows(replace(SETTINGS.data, databases=[*HOLTER, "svdb"]))
+    return set(windows.table["patient"][make_folds(windows, SETTINGS.protocol)[0] == side])
+
+
 def holter(side: str) -> Iterator[Case]:
-    """The held-out patients of bundled_rhythm3, whose split does not depend on the databases that bring their own."""
-    settings = compose_settings(["experiment=bundled_rhythm3", "data.download=false"])
-    windows = prepare_windows(replace(settings.data, databases=HOLTER))
-    table, rng = windows.table[make_folds(windows, settings.protocol)[0] == side], np.random.default_rng(0)
+    windows = prepare_windows(replace(SETTINGS.data, databases=HOLTER, labelling="rhythm3"))
+    table, rng = windows.table[windows.table["patient"].isin(held_out(side))], np.random.default_rng(0)
     for source, rows in table.groupby("source"):
         record = windows.sources[source].read()
         lead, length = record.lead(), round(WINDOW_S * record.fs)
@@ -107,6 +114,8 @@ def ludb(side: str) -> Iterator[Case]:
 def svdb(side: str) -> Iterator[Case]:
     """svdb has no rhythm labels, but a beat can be marked as premature and supraventricular only outside AF."""
     for recording in find_database("svdb").recordings(data_dir() / "svdb", "source"):
+        if recording.patient not in held_out(side):
+            continue
         record = read_wfdb(recording.path)
         samples, symbols = read_annotations(recording.path).beats()
         length = round(WINDOW_S * record.fs)

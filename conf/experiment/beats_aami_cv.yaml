@@ -4,7 +4,7 @@ defaults:
   - beats_aami
   - _self_
 name: beats_aami_cv
-protocol: {folds: 4, val_fraction: 0.15}
+protocol: {folds: 4}
 data:
   test_records: []
   shared_patients: []

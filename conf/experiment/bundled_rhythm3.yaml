@@ -6,11 +6,9 @@ defaults:
 name: bundled_rhythm3
 data:
   name: rhythm3_quality
-  databases: [mitdb, vfdb, cudb, aftdb, cinc2017, ptbxl]
+  databases: [mitdb, vfdb, cudb, aftdb, svdb, cinc2017, ptbxl]
   classes: [normal, af, vf, unreadable]
-  max_per_patient: 60 # the tapes that hold all the VF must also supply much that is not
-protocol: {test_fraction: 0.2, val_fraction: 0.15}
 model: {init_from: rhythm2}
 optimiser: {lr: 4e-3}
-trainer: {max_epochs: 4}
-calibration_mix: [43, 43, 10, 4]
+trainer: {max_epochs: 12}
+calibration_mix: [46, 46, 4, 4] # a larger share of VF finds no more on validation, and mistakes more noise for it

@@ -37,7 +37,8 @@ class Augmentation:
         noise: The chance of added noise.
         noise_kinds: "white", "mains", and nstdb's recorded "bw", "ma" and "em".
         snr_db: The lowest and highest signal-to-noise ratio.
-        new_rhythm: The chance that a normal or AF window's typical beat is replayed in a made-up rhythm.
+        new_rhythm: The chance that a normal or AF window's typical beat is replayed in a made-up rhythm, or that
+            a beat comes from a made-up recording of a training patient's beats in a new order.
         lead_dropout: The chance that each lead is zeroed. One lead always stays.
         time_mask: The largest share of an image's columns that is blanked.
         frequency_mask: The largest share of an image's rows that is blanked.

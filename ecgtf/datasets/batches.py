@@ -12,6 +12,7 @@ from torch import Tensor
 from torch.utils.data import Dataset
 
 from ecgtf.datasets.augmentation import MARGIN, Augmenter
+from ecgtf.datasets.features.beats import OTHER_LEAD
 from ecgtf.datasets.frontend import Frontend
 from ecgtf.datasets.new_rhythm import RHYTHMS, replay
 from ecgtf.datasets.preparation.cache import content_key, remove_partial_files, save_rows
@@ -54,10 +55,11 @@ class _Batches(Dataset[Batch]):
     def __getstate__(self) -> dict[str, Any]:
         return {"plugins": _Plugins(), **vars(self)}
 
-    def _finished(self, signal: np.ndarray, rows: np.ndarray, target: np.ndarray) -> Batch:
-        """`rows` has an entry for each window of `signal`."""
+    def _of_beats(self, rows: np.ndarray) -> dict[str, np.ndarray]:
+        return {name: values[rows] for name, values in self.windows.features.items()}
+
+    def _finished(self, signal: np.ndarray, of_beats: dict[str, np.ndarray], target: np.ndarray) -> Batch:
         signal = self.frontend.clean(signal)
-        of_beats = {name: values[rows] for name, values in self.windows.features.items()}
         features = torch.from_numpy(self.frontend.describe(signal, of_beats))
         return {"signal": torch.from_numpy(signal), "features": features, "target": torch.from_numpy(target)}
 
@@ -109,7 +111,7 @@ class ScoringBatches(_Batches):
             generators = [np.random.default_rng(row) for row in rows]
             for window, owner in zip(signal, owners, strict=True):
                 window[:] = [mixer.add(lead, snr_db, generators[owner]) for lead in window]
-        batch = self._finished(signal, rows[owners], windows.targets[rows])
+        batch = self._finished(signal, self._of_beats(rows[owners]), windows.targets[rows])
         if self.is_cropped:
             batch["row"] = torch.from_numpy(owners)
         return batch
@@ -120,18 +122,28 @@ class TrainingBatches(_Batches):
     augmentation to the model's device, unless a NumPy denoiser or a detector has to see the result.
 
     `by_patient` lets a window move within its labelled stretch, which would leak in any other kind of split.
+    `reordered` holds the made-up beats that `new_rhythm` draws from.
     """
 
     def __init__(
-        self, windows: Windows, frontend: Frontend, augmenter: Augmenter, by_patient: bool, defer: bool = False
+        self,
+        windows: Windows,
+        frontend: Frontend,
+        augmenter: Augmenter,
+        by_patient: bool,
+        defer: bool = False,
+        reordered: Windows | None = None,
     ) -> None:
         super().__init__(windows, frontend)
-        self.augmenter, self.by_patient = augmenter, by_patient
+        self.augmenter, self.by_patient, self.reordered = augmenter, by_patient, reordered
         self.defers = defer and not frontend.reads_signal
         settings, is_simple = augmenter.settings, windows.n_leads == 1 and not windows.multilabel
         self.replays = is_simple and windows.task.unit == "window" and set(RHYTHMS) <= set(windows.classes)
-        if settings.new_rhythm and not self.replays:
-            log.warning("augment.new_rhythm has no effect: it needs one-lead windows with classes named normal and af.")
+        if settings.new_rhythm and not self.replays and reordered is None:
+            log.warning(
+                "augment.new_rhythm has no effect: it needs one-lead windows with classes named normal and af, or "
+                "the one-lead beats of data=beats_aami, split by patient."
+            )
         self.quality = None
         if settings.no_ecg or settings.artefacts:
             if is_simple and windows.task.unit == "window":
@@ -148,7 +160,18 @@ class TrainingBatches(_Batches):
         is_other = rng.random(len(rows)) < (0 if self.windows.task.leads else augmenter.settings.other_lead)
         leads = is_other * rng.integers(1, 2**30, len(rows))
         signal = self.windows.read(rows, origin - margin, augmenter.excerpt_length, leads)
-        target = self.windows.targets[rows]
+        target, of_beats = self.windows.targets[rows], self._of_beats(rows)
+        for name, values in of_beats.items():
+            if name + OTHER_LEAD in of_beats:
+                values[is_other] = of_beats[name + OTHER_LEAD][is_other]
+        if made := self.reordered:
+            chosen = rng.random(len(rows)) < augmenter.settings.new_rhythm
+            beats = rng.integers(len(made.table), size=chosen.sum())
+            # A made-up beat takes over the shift and the speed of the one that it replaces.
+            starts = made.places[beats, 1] + (origin - margin - self.windows.places[rows, 1])[chosen]
+            signal[chosen], target[chosen] = made.read(beats, starts, augmenter.excerpt_length), made.targets[beats]
+            for name, values in made.features.items():
+                of_beats[name][chosen] = values[beats]
         if self.replays and augmenter.settings.new_rhythm:
             speed[self._replay(signal[:, 0, margin : margin + augmenter.length], target, rng)] = 1
         if self.quality:
@@ -156,7 +179,7 @@ class TrainingBatches(_Batches):
         speeds = torch.from_numpy(speed.astype(np.float32))
         if not self.defers:
             signal = augmenter(torch.from_numpy(signal), speeds, draw.seed).numpy()
-        batch = self._finished(signal, rows, target)
+        batch = self._finished(signal, of_beats, target)
         batch["seed"] = draw.seed
         if self.defers:
             batch["speed"] = speeds

@@ -43,7 +43,11 @@ class Frontend:
             f"detector={self.detector.name}", DETECTORS.find(self.live_detector.name), self.detector.options, 2
         )
         if unknown := [name for name in self.features if name not in self._sizes]:
-            raise ValueError(f"model.features has no member {unknown[0]!r}. Choose from {', '.join(self._sizes)}.")
+            remedy = ", or set data.unit=beat" if unknown[0] in BEAT_FEATURES else ""
+            raise ValueError(
+                f"model.features has no member {unknown[0]!r} for {self.unit}s. "
+                f"Choose from {', '.join(self._sizes)}{remedy}."
+            )
 
     @property
     def _sizes(self) -> dict[str, int]:

@@ -3,6 +3,7 @@
 import logging
 import os
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,10 @@ from ecgtf.datasets.augmentation import Augmentation, Augmenter
 from ecgtf.datasets.batches import Batch, ScoringBatches, TrainingBatches
 from ecgtf.datasets.frontend import Frontend
 from ecgtf.datasets.preparation.sources import data_root
+from ecgtf.datasets.reordering import reordered_beats
 from ecgtf.datasets.sampling import Balance, BalancedSampler
 from ecgtf.datasets.splitting.splits import Protocol, make_folds
-from ecgtf.datasets.windows import Windows
+from ecgtf.datasets.windows import MappedSignals, Windows
 
 BATCH_SIZE = 32
 MOST_WORKERS = 8
@@ -138,9 +140,19 @@ class ECGData(pl.LightningDataModule):
         sampler = BalancedSampler(table, self.balance, size, self.batch_size, self.seed, rank, processes)
         sampler.set_epoch(self._first_epoch)  # workers prefetch before Lightning tells the sampler where it resumes
         batches = TrainingBatches(
-            self.windows, self.frontend, self.augmenter, self.by_patient, self.trainer is not None
+            self.windows, self.frontend, self.augmenter, self.by_patient, self.trainer is not None, self._reordered
         )
         return self.loader(batches, sampler)
+
+    @cached_property
+    def _reordered(self) -> Windows | None:
+        """Made-up beats from the training patients, if they are asked for and the task allows them."""
+        windows = self.windows
+        has_classes = windows.task.labelling == "beats_aami" and {"N", "S", "V"} <= set(windows.classes)
+        is_whole = self.by_patient and windows.n_leads == 1 and isinstance(windows.signals, MappedSignals)
+        if not (self.augmenter.settings.new_rhythm and has_classes and is_whole):
+            return None
+        return reordered_beats(windows, self.rows("train"), self.frontend.features, self.seed)
 
     def val_dataloader(self) -> DataLoader[Batch]:
         """The validation set, in order."""

@@ -44,7 +44,8 @@ class Windows:
         sources: The recordings, if they came from files.
         signals: For each source, (leads, samples) at `task.fs`. The first `n_leads` are the model's.
         inventory: How much of each database was used.
-        features: Beat features by name, each (rows, size); they need the whole recording to compute.
+        features: Beat features by name, each (rows, size); they need the whole recording to compute. Those of
+            the second lead have names that end in "-other_lead".
         detection: How the detector's beats matched the reference, if it was asked to find them.
         notes: What the report should say about the data.
         multilabel: Whether a row may have several labels, joined by ";".

@@ -47,7 +47,7 @@ def choose_thresholds(probabilities: ArrayLike, targets: ArrayLike) -> Floats:
     return thresholds
 
 
-def fit_calibration(logits: ArrayLike, targets: ArrayLike) -> tuple[float, Floats]:
+def fit_calibration(logits: ArrayLike, targets: ArrayLike, weights: ArrayLike | None = None) -> tuple[float, Floats]:
     """Fit a temperature and biases so that the softmax of `logits / temperature + biases` is calibrated.
 
     With a matrix of targets it is the sigmoid of the same. The fit maximises the likelihood under priors that favour
@@ -57,6 +57,7 @@ def fit_calibration(logits: ArrayLike, targets: ArrayLike) -> tuple[float, Float
     Args:
         logits: (n, classes).
         targets: Class numbers (n,), or 0 and 1 (n, classes).
+        weights: How many rows each counts as, (n,); by default one.
 
     Returns:
         The temperature, above 1 for an overconfident model, and the biases (classes,).
@@ -68,6 +69,9 @@ def fit_calibration(logits: ArrayLike, targets: ArrayLike) -> tuple[float, Float
         5
     """
     scores, truth, multilabel = _checked(logits, targets, "logits")
+    counts = np.ones(len(scores)) if weights is None else np.asarray(weights, float)
+    if counts.shape != scores.shape[:1] or not (np.isfinite(counts) & (counts > 0)).all():
+        raise ValueError(f"weights must be {len(scores)} positive numbers, one for each row")
     biases, fitted = np.zeros(scores.shape[1]), truth.any(0) & ~truth.all(0)
     if not fitted.any():
         return 1.0, biases
@@ -78,10 +82,10 @@ def fit_calibration(logits: ArrayLike, targets: ArrayLike) -> tuple[float, Float
         scaled = scores * np.exp(-parameters[0])
         shifted = scaled + parameters[1:]
         normaliser = np.logaddexp(0, shifted) if multilabel else special.logsumexp(shifted, 1, keepdims=True)
-        excess = np.exp(shifted - normaliser) - truth
-        loss = normaliser.sum() - (shifted * truth).sum() + ((parameters / priors) ** 2).sum() / 2
+        excess = (np.exp(shifted - normaliser) - truth) * counts[:, None]
+        loss = counts @ (normaliser.sum(1) - (shifted * truth).sum(1)) + ((parameters / priors) ** 2).sum() / 2
         gradient = np.r_[-(excess * scaled).sum(), excess.sum(0)] + parameters / priors**2
-        return loss / len(scores), gradient / len(scores)
+        return loss / counts.sum(), gradient / counts.sum()
 
     limit = np.log(_TEMPERATURE_LIMIT)
     bounds = [(-limit, limit)] + [(None, None)] * int(fitted.sum())

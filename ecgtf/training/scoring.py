@@ -41,18 +41,22 @@ def fit_decisions(
         targets.append(batch["target"])
     raw, truth = torch.cat(logits), torch.cat(targets).numpy()
     if calibrate:
-        rows = np.arange(len(truth)) if mix is None else rows_in_mix(truth, mix)
-        temperature, biases = fit_calibration(raw.numpy()[rows], truth[rows])
+        patients = validation.windows.table["patient"].to_numpy()[np.concatenate(validation.parts)]
+        weights = None if mix is None else weights_for_mix(truth, patients, mix)
+        temperature, biases = fit_calibration(raw.numpy(), truth, weights)
         spec.temperature, spec.biases = float(temperature), biases.tolist()
     if spec.multilabel:
         spec.thresholds = choose_thresholds(as_probabilities(raw, spec).numpy(), truth).tolist()
 
 
-def rows_in_mix(targets: np.ndarray, mix: list[float]) -> np.ndarray:
-    """Indices into `targets` (n,) that hold every row, some repeatedly, so that the classes have the shares `mix`."""
-    members = [np.flatnonzero(targets == index) for index in range(len(mix))]
-    total = max(len(rows) / share for rows, share in zip(members, mix, strict=True))
-    return np.concatenate([np.resize(rows, round(total * share)) for rows, share in zip(members, mix, strict=True)])
+def weights_for_mix(targets: np.ndarray, patients: np.ndarray, mix: list[float]) -> np.ndarray:
+    """A weight for each of the rows (n,), with a mean of 1, that gives the classes the shares `mix`.
+
+    A patient's windows of one class count as the square root of their number, since they are right or wrong together.
+    """
+    weights = pd.Series(targets).groupby([patients, targets]).transform("size").to_numpy() ** -0.5
+    weights *= np.asarray(mix, float)[targets] / np.bincount(targets, weights)[targets]
+    return weights / weights.mean()
 
 
 def prediction_table(rows: pd.DataFrame, probabilities: np.ndarray, model: Member) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
     python scripts/results/measure.py [NAME ...] [--runs FOLDER] [--again]
 
+It reads the records that are present and downloads none.
 Names may hold wildcards. Several copies can run at once; each takes the jobs that no other holds.
 """
 
@@ -39,7 +40,7 @@ RHYTHM_MODELS = {
 
 
 def measure(job: Job, runs: Path) -> dict:
-    overrides, folder = job.overrides.split(), runs / job.name
+    overrides, folder = [*job.overrides.split(), "data.download=false"], runs / job.name
     if job.evaluates:
         command = shlex.join(["ecgtf", "evaluate", f"runs/results/{job.evaluates}", *overrides])
         metrics = evaluate(runs / job.evaluates, folder, overrides, command=command)
@@ -53,8 +54,10 @@ def measure(job: Job, runs: Path) -> dict:
     if job.name == "beats_aami":
         save_member(open_member(folder / "model.ckpt"), BUNDLED_FOLDER / "beats_aami.safetensors")
     if job.name.startswith("beats_aami"):
-        figures["calibration"] = metrics["calibration"]
         figures["s_by_record"] = s_by_record(predictions)
+    if job.name == "best_rhythm3":
+        wrong = predictions[predictions["label"] != predictions["predicted"]]
+        figures["errors_by_record"] = (wrong["database"] + " " + wrong["record"].astype(str)).value_counts().to_dict()
     if job.name in RHYTHM_MODELS:
         return {"command": figures["command"], "data": figures["data"]} | rhythm_model(folder, *RHYTHM_MODELS[job.name])
     return figures

@@ -36,31 +36,27 @@ systems:
      overrides: experiment=gsmd_slt_alexnet data=rhythm3_combined}
   - {name: emd_slt_vgg19, title: "EMD + SLT, VGG19", published: 93.2, budget: vgg19}
   - {name: fdm_slt_vgg19, title: "FDM + SLT, VGG19", published: 97.3, budget: vgg19}
-  - {name: faslt_vgg19, title: "FASLT, VGG19", published: 98.0, budget: vgg19,
-     overrides: experiment=faslt_vgg19 data.download=false}
-  - {name: faslt_resnet18, title: "FASLT, ResNet-18", published: 96.7, budget: resnet18,
-     overrides: experiment=faslt_resnet18 data.download=false}
-  - {name: dmd_wst_knn, title: "DMD + WST, kNN", published: 99.4, budget: none,
-     overrides: experiment=dmd_wst_knn data.download=false}
-  - {name: dmd_wst_knn_mendeley, title: "DMD + WST, kNN, Mendeley", published: 98.7, budget: none,
-     overrides: experiment=dmd_wst_knn_mendeley data.download=false}
+  - {name: faslt_vgg19, title: "FASLT, VGG19", published: 98.0, budget: vgg19}
+  - {name: faslt_resnet18, title: "FASLT, ResNet-18", published: 96.7, budget: resnet18}
+  - {name: dmd_wst_knn, title: "DMD + WST, kNN", published: 99.4, budget: none}
+  - {name: dmd_wst_knn_mendeley, title: "DMD + WST, kNN, Mendeley", published: 98.7, budget: none}
   - {name: riesz_adknn, title: "Riesz features, adaptive kNN", published: 99.85, published_inter_patient: 92.5,
      budget: none}
 
 runs:
-  cinc2017: experiment=cinc2017 data.download=false
-  ptbxl: experiment=ptbxl data.download=false
-  ptbxl-raw: experiment=ptbxl transform=none model.stem_stride=2 model.stem_kernel=15 data.download=false
-  reference: experiment=gsmd_slt_resnet18 data.download=false
-  beats_aami-cv: experiment=beats_aami_cv data.download=false
-  beats_aami: experiment=beats_aami data.download=false
+  cinc2017: experiment=cinc2017
+  ptbxl: experiment=ptbxl
+  ptbxl-raw: experiment=ptbxl transform=none model.stem_stride=2 model.stem_kernel=15
+  reference: experiment=gsmd_slt_resnet18
+  beats_aami-cv: experiment=beats_aami_cv
+  beats_aami: experiment=beats_aami
   # The next two replace bundled files. The first must come first, since the two after it start from its file.
-  bundled-rhythm2: experiment=bundled_rhythm2 data.download=false
-  bundled: experiment=bundled_rhythm3 data.download=false
-  best_rhythm3: experiment=best_rhythm3 data.download=false
+  bundled-rhythm2: experiment=bundled_rhythm2
+  bundled: experiment=bundled_rhythm3
+  best_rhythm3: experiment=best_rhythm3
   bundled-no_ptbxl: >-
-    experiment=bundled_rhythm3 data.download=false data.databases=[mitdb,vfdb,cudb,aftdb,cinc2017]
-    data.max_per_patient=30 model.init_from=null optimiser.lr=5e-3
+    experiment=bundled_rhythm3 data.databases=[mitdb,vfdb,cudb,aftdb,svdb,cinc2017]
+    model.init_from=null optimiser.lr=6e-3 trainer.max_epochs=8
 
 # `ecgtf evaluate` of one of the runs above.
 evaluations:

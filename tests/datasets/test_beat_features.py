@@ -1,16 +1,18 @@
 import numpy as np
 import pytest
+from scipy.spatial import KDTree
 
-from ecgtf.datasets.features.beat_series import local_mean, local_quantile, local_template
+from ecgtf.datasets.features.beat_series import local_mean, local_quantile, local_template, most_alike
 from ecgtf.datasets.features.beat_timing import tachycardia
 from ecgtf.datasets.features.beats import BEAT_FEATURES, beat_features
 
 FS = 128
-BUNDLED_SETS = ["prematurity", "p_wave", "qrs_t"]
-# Columns of `prematurity`, `p_wave` and `qrs_t`.
+BUNDLED_SETS = ["prematurity", "p_wave", "qrs_t", "alike"]
+# Columns of `prematurity`, `p_wave`, `qrs_t` and `alike`.
 AGAINST_301, ALTERNATION, DISORDER = 4, 13, slice(14, 17)
 P_AGREEMENT, OWN_P = 9, 10
 QRS_CORRELATION, QRS_WIDER = 0, 28
+ALIKE_WITH_P = 5
 
 
 def ecg(intervals, p_heights=0.15, qrs_widths=0.012, seed=0):
@@ -42,6 +44,23 @@ def test_a_template_follows_the_marked_beats_and_ignores_the_majority():
     template = local_template(waves, 12, among)
     assert (template[:120] == 1).all()
     assert (template[180:] == 2).all()
+
+
+def test_the_most_alike_are_those_of_a_search_tree_within_reach():
+    waves = np.random.default_rng(0).normal(size=(50, 3))
+    indices, distances = most_alike(waves, 4, block=25)
+    gaps, expected = KDTree(waves).query(waves, 4)
+    np.testing.assert_array_equal(np.sort(indices), np.sort(expected))
+    np.testing.assert_allclose(distances, np.square(gaps).mean(axis=1))
+    assert most_alike(waves, 4, block=10)[0][:10].max() < 20
+
+
+def test_a_beat_on_time_inherits_the_earliness_of_those_with_its_p_wave():
+    ectopic = np.arange(120) % 4 == 1
+    intervals = np.where(ectopic & (np.arange(120) != 61), 0.6, 0.9)
+    x, peaks = ecg(intervals, p_heights=np.where(ectopic, -0.15, 0.15))
+    earliness = beat_features(x, FS, peaks, ["alike"])["alike"][:, ALIKE_WITH_P]
+    np.testing.assert_allclose(earliness, np.where(ectopic, 2 * np.tanh(2.5 * np.log(0.6 / 0.9)), 0), atol=0.1)
 
 
 def test_only_an_abrupt_regular_fast_run_is_tachycardia():

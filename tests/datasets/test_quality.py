@@ -85,3 +85,18 @@ def test_marked_noise_is_a_class_only_when_asked_for(tmp_path):
 def test_classes_that_make_no_task_are_refused(classes):
     with pytest.raises(ValueError, match=r"data\.classes must"):
         Task("t", "rhythm3", classes=classes)
+
+
+def test_the_broad_labelling_calls_organised_rhythms_normal_and_leaves_out_the_doubtful(tmp_path):
+    record = Record(simulate("normal", 60, 250, seed=0)[0][None], 250, ["ECG"], "mV")
+    notes = np.array(["(B", "(AFL", "(PM", "(VT", "(AFIB", "(VF"])
+    marks = {
+        "vfdb/418": Annotations(np.arange(6) * 2500, np.full(6, "+"), notes),
+        "svdb/800": Annotations(np.array([2, 30, 38, 55]) * 250, np.array(list("NSSV")), np.full(4, "")),
+    }
+    for name, annotations in marks.items():
+        write_wfdb(record, tmp_path / name)
+        write_annotations(annotations, tmp_path / name)
+    table = prepare_windows(Task("t", "rhythm3_broad", ["vfdb", "svdb"], root=str(tmp_path), download=False)).table
+    assert table["label"].tolist() == ["normal", "normal", "af", "vf", "normal", "normal"]
+    assert table["start_s"].tolist() == [0, 20, 40, 50, 23, 33]

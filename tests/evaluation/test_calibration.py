@@ -81,3 +81,15 @@ def test_bins_match_scikit_learn():
 def test_bad_input_is_refused(scores, targets, message):
     with pytest.raises(ValueError, match=message):
         expected_calibration_error(scores, targets)
+
+
+@pytest.mark.parametrize("multilabel", [False, True])
+def test_a_weight_counts_as_that_many_rows(multilabel):
+    rng = np.random.default_rng(0)
+    logits, weights = rng.normal(size=(60, 3)), rng.integers(1, 5, 60)
+    targets = (logits + rng.normal(size=(60, 3)) > 0).astype(int) if multilabel else rng.integers(3, size=60)
+    rows = np.repeat(np.arange(60), weights)
+    weighted, repeated = fit_calibration(logits, targets, weights), fit_calibration(logits[rows], targets[rows])
+    np.testing.assert_allclose(np.hstack(weighted), np.hstack(repeated), atol=1e-4)
+    with pytest.raises(ValueError, match="60 positive numbers"):
+        fit_calibration(logits, targets, -weights)

@@ -6,7 +6,7 @@ from scipy.signal import butter, sawtooth, sosfilt
 
 import ecgtf
 from ecgtf.records.simulator import simulate
-from ecgtf.training.scoring import rows_in_mix
+from ecgtf.training.scoring import weights_for_mix
 from ecgtf.workflows.settings import compose_settings
 
 pytestmark = pytest.mark.usefixtures("without_reports")
@@ -56,10 +56,11 @@ def test_a_last_class_named_unreadable_becomes_a_judgement_of_quality(tmp_path):
         ecgtf.train("bundled_rhythm2", [*overrides, "calibration_mix=[1,1]"], run_dir=tmp_path / "other")
 
 
-def test_calibration_takes_every_row_in_the_mix_asked_for():
-    targets = np.array([0] * 90 + [1] * 7 + [2] * 3)
-    rows = rows_in_mix(targets, [3, 3, 1])
-    assert np.bincount(targets[rows]).tolist() == [90, 90, 30] and set(rows) == set(range(100))
+def test_calibration_has_the_mix_asked_for_and_discounts_a_patients_many_windows():
+    targets, patients = np.repeat([0, 0, 1], [81, 1, 2]), np.repeat(["a", "b", "a"], [81, 1, 2])
+    weights = weights_for_mix(targets, patients, [3, 1])
+    np.testing.assert_allclose(np.bincount(targets, weights), [63, 21])
+    assert weights[:81].sum() == pytest.approx(9 * weights[81])
 
 
 def test_best_rhythm3_gives_up_its_start_only_for_another_network(caplog):

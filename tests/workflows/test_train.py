@@ -1,7 +1,9 @@
 import json
 import shutil
+from dataclasses import fields
 
 import pytest
+import yaml
 from hydra import compose, initialize_config_dir
 from sklearn.metrics import f1_score
 
@@ -57,6 +59,13 @@ def test_every_experiment_composes_and_only_the_paper_protocol_passes_40_hz(name
     settings = compose_settings([f"experiment={name}", f"protocol={protocol}"])
     assert settings.name == name
     assert settings.image.fmax == 90 if protocol == "paper" and "_slt_" in name else settings.image.fmax <= 40
+
+
+def test_no_experiment_sets_options_that_another_network_or_transform_would_refuse():
+    shared = {entry.name for entry in fields(ModelSettings)}
+    for path in (CONF_DIR / "experiment").glob("*.yaml"):
+        experiment = yaml.safe_load(path.read_bytes())
+        assert "transform" not in experiment and set(experiment.get("model", ())) <= shared, path.name
 
 
 def error_of(capsys, *overrides):

@@ -36,6 +36,22 @@ def local_template(waves: np.ndarray, beats: int, among: np.ndarray) -> np.ndarr
     return medians[_nearest(chosen, len(waves)) // step]
 
 
+def most_alike(waves: np.ndarray, beats: int, block: int = 400) -> tuple[np.ndarray, np.ndarray]:
+    """For each row of `waves` (beats, samples), the indices of the `beats` nearest, and their mean squared distance.
+
+    A row counts among its own. The search covers its `block` of rows and one to each side, so the cost stays linear.
+    """
+    indices, distances, squares = [], [], np.square(waves).sum(axis=1)
+    for first in range(0, len(waves), block):
+        own, around = slice(first, first + block), slice(max(0, first - block), first + 2 * block)
+        gaps = squares[own, None] + squares[around] - 2 * waves[own] @ waves[around].T
+        count = min(beats, len(waves))
+        nearest = np.argpartition(gaps, count - 1, axis=1)[:, :count]
+        indices.append(nearest + around.start)
+        distances.append(np.take_along_axis(gaps, nearest, axis=1).clip(0).mean(axis=1))
+    return np.concatenate(indices), np.concatenate(distances)
+
+
 def _chosen(count: int, among: np.ndarray | None) -> np.ndarray:
     """Indices of the marked beats, or of all where none is marked."""
     return np.flatnonzero(among) if among is not None and among.any() else np.arange(count)

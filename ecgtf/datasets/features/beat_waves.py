@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.signal import butter, sosfiltfilt
 
-from ecgtf.datasets.features.beat_series import local_mean, local_quantile, local_template, shifted
+from ecgtf.datasets.features.beat_series import local_mean, local_quantile, local_template, most_alike, shifted
 from ecgtf.datasets.features.beat_timing import Timing
 from ecgtf.filters.resampling import cut
 
@@ -12,6 +12,7 @@ _P_WAVE, _QRS, _T_WAVE = (-0.28, -0.06), (-0.07, 0.09), (0.1, 0.36)
 _WIDE_QRS, _WHOLE_BEAT = (-0.12, 0.16), (-0.3, 0.4)
 # The beats in a template of the recording, and in one that follows changes of posture and rate.
 _MANY, _FEW = 300, 16
+_ALIKE = 12
 _MAX_SHIFT_S = 0.024
 _TINY = 1e-9
 
@@ -79,6 +80,22 @@ class Waves:
                 self._departures(),
             ]
         )
+
+    def alike_features(self) -> np.ndarray:
+        """(beats, 10): the timing of the beats that look most like this one, by their QRS alone and with the P wave.
+
+        Beats of one origin share a shape, so the group shows an earliness that a single interval may not.
+        """
+        timing = self._timing
+        ratios = [timing.before - timing.usual(beats, 0.85) for beats in (33, 301)]
+        earliness = 2 * np.tanh(2.5 * np.column_stack([*ratios, shifted(timing.before, 1) - timing.usual(301)]))
+        with_p_wave = np.column_stack([3 * self._before_qrs(), self._cut(_QRS) / self._scale])
+        columns = []
+        for shapes in (self._cut(_WIDE_QRS) / self._scale, with_p_wave):
+            others, distance = most_alike(shapes, _ALIKE)
+            theirs = earliness[others]
+            columns += [np.median(theirs, axis=1), 2 * theirs[..., 0].std(axis=1), np.log(distance + 1e-4) / 2 + 2]
+        return np.column_stack(columns)
 
     def _cut(self, span_s: tuple[float, float], shift: int = 0, x: np.ndarray | None = None) -> np.ndarray:
         start, length = round(span_s[0] * self._fs) + shift, round((span_s[1] - span_s[0]) * self._fs)

@@ -11,8 +11,10 @@ from ecgtf.datasets.features.beat_timing import Timing, prematurity_features
 from ecgtf.datasets.features.beat_waves import Waves
 from ecgtf.filters.resampling import cut
 
-BEAT_FEATURES = {"rr": 16, "shape": 18, "rr_seconds": 4, "prematurity": 17, "p_wave": 12, "qrs_t": 50}
+BEAT_FEATURES = {"rr": 16, "shape": 18, "rr_seconds": 4, "prematurity": 17, "p_wave": 12, "qrs_t": 50, "alike": 10}
 """The number of columns in each set of features. `beat_features` describes the sets."""
+OTHER_LEAD = "-other_lead"
+"""Ends the name under which a task keeps a set's values for the second lead, which `augment.other_lead` takes."""
 _LIMIT = 4  # features are scaled to about 1, and an artefact must not give a network far more
 # Seconds around the R peak of the P wave, the QRS complex and the T wave.
 _WAVES = ((-0.28, -0.06), (-0.07, 0.09), (0.1, 0.36))
@@ -29,6 +31,7 @@ def beat_features(
     | `prematurity` | The intervals against the rate outside runs of tachycardia; such runs; bigeminy; disorder |
     | `p_wave` | Whether the nearby beats share a P wave, and whether this beat has it |
     | `qrs_t` | The QRS complex and the T wave against those of typical beats; the complex's width |
+    | `alike` | How early the beats that look most like this one came |
     | `rr` | Ratios of the intervals to those around them |
     | `shape` | Each wave against the median of the beats that came on time |
     | `rr_seconds` | The interval before, the one after, the mean of the last ten and of all, in seconds |
@@ -60,6 +63,7 @@ def beat_features(
         "prematurity": lambda: prematurity_features(timing()).clip(-_LIMIT, _LIMIT),
         "p_wave": lambda: waves().p_wave_features().clip(-_LIMIT, _LIMIT),
         "qrs_t": lambda: waves().qrs_t_features().clip(-_LIMIT, _LIMIT),
+        "alike": lambda: waves().alike_features().clip(-_LIMIT, _LIMIT),
         "rr": lambda: _timing(before, after),
         "shape": lambda: _shape(x, fs, np.round(peaks_s * fs).astype(int), before),
         "rr_seconds": lambda: np.column_stack([before, after, local_mean, np.full(len(before), intervals.mean())]),

@@ -1,4 +1,4 @@
-"""Features of the beats detected in a window, for the network to see beside the image.
+"""Features of a window and of the beats detected in it, for the network to see beside the image.
 
 Stored models depend on these values. The tests hold them equal to a plain NumPy version.
 """
@@ -15,11 +15,12 @@ from ecgtf.beats import detect_rpeaks
 from ecgtf.beats.checks import Indices, Signal
 from ecgtf.beats.compiled import compiled, in_place
 from ecgtf.beats.small_arrays import cut_beats, median_beat, quantile
+from ecgtf.datasets.features.window_spectrum import SPECTRUM_FEATURES, spectrum_features
 from ecgtf.filters.gaps import bridge
 from ecgtf.registry import Part
 
 #: The sets of features, and how many numbers each has.
-WINDOW_FEATURES = {"rr": 16, "shape": 12}
+WINDOW_FEATURES = {"rr": 16, "shape": 12, "spectrum": SPECTRUM_FEATURES}
 MIN_BEATS = 4
 BLOCK = 32  # windows filtered together, which still fit the processor's cache
 
@@ -32,7 +33,7 @@ def window_features(x: np.ndarray, fs: float, names: Sequence[str], detector: st
 def describe_windows(
     windows: np.ndarray, fs: float, names: Sequence[str], detector: str | Part, threads: int = 1
 ) -> np.ndarray:
-    """Describe the timing and the shape of the beats in each window.
+    """Describe the timing and the shape of the beats in each window, and its spectrum.
 
     Args:
         windows: (n, samples) of one lead. The features depend on neither its unit nor its sign.
@@ -42,7 +43,7 @@ def describe_windows(
         threads: How many threads share the windows. With more than one, the detector is called from all of them.
 
     Returns:
-        (n, features) float32, each of the order of one. A window with fewer than four beats gets zeros.
+        (n, features) float32, each of the order of one. With fewer than four beats, rr and shape are zeros.
 
     Example:
         >>> from ecgtf.records.simulator import simulate
@@ -78,15 +79,20 @@ def describe_windows(
 
 def _describe_block(windows: np.ndarray, fs: float, names: Sequence[str], detector: Part, out: np.ndarray) -> None:
     windows = windows.astype(np.float64, order="C")
-    filtered = _band_pass(windows, fs) if "shape" in names else windows
-    for row, x in enumerate(windows):
-        peaks = detect_rpeaks(x, fs, detector.name, **detector.options)
-        if len(peaks) >= MIN_BEATS:
-            column = 0
-            for name in names:
-                values = _timing(peaks, float(fs)) if name == "rr" else _shape(filtered[row], float(fs), peaks)
-                out[row, column : column + len(values)] = values
-                column += len(values)
+    sets = {name: np.zeros((len(windows), WINDOW_FEATURES[name])) for name in names}
+    if "spectrum" in sets:
+        sets["spectrum"] = spectrum_features(bridge(windows), fs)
+    if "rr" in sets or "shape" in sets:
+        filtered = _band_pass(windows, fs) if "shape" in sets else windows
+        for row, x in enumerate(windows):
+            peaks = detect_rpeaks(x, fs, detector.name, **detector.options)
+            if len(peaks) < MIN_BEATS:
+                continue
+            if "rr" in sets:
+                sets["rr"][row] = _timing(peaks, float(fs))
+            if "shape" in sets:
+                sets["shape"][row] = _shape(filtered[row], float(fs), peaks)
+    out[:] = np.hstack([sets[name] for name in names])
 
 
 @lru_cache(maxsize=16)

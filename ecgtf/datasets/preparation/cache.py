@@ -17,7 +17,7 @@ import numpy as np
 from filelock import FileLock
 from numpy.typing import DTypeLike
 
-from ecgtf.datasets.features.beats import beat_features
+from ecgtf.datasets.features.beats import OTHER_LEAD, beat_features
 from ecgtf.datasets.leads import pick_leads
 from ecgtf.datasets.preparation.segmentation import segment
 from ecgtf.datasets.preparation.sources import Source
@@ -80,7 +80,8 @@ class WindowCache:
                     remove_partial_files(folder)
                     self.build(source, folder)
         stored = json.loads(table_path.read_bytes())
-        features = {name: np.load(folder / f"{name}.npy") for name in self.features}
+        names = [name + suffix for name in self.features for suffix in ("", OTHER_LEAD)]
+        features = {name: np.load(folder / f"{name}.npy") for name in names}
         shape, counts = tuple(stored["shape"]), Counter(stored["counts"])
         return Entry(signal_path, shape, stored["unit"], stored["columns"], features, counts)
 
@@ -115,9 +116,11 @@ class WindowCache:
             for start, stop in zip(columns["start"], columns["stop"], strict=True)
         ]
         if segments.peaks_s is not None and self.features:
-            for name, values in beat_features(signal[0], task.fs, segments.peaks_s, self.features).items():
-                kept = values[table["beat"].to_numpy()]
-                save_rows([kept], kept.shape, kept.dtype, folder / f"{name}.npy")
+            of_leads = [beat_features(lead, task.fs, segments.peaks_s, self.features) for lead in signal[:2]]
+            for suffix, features in (("", of_leads[0]), (OTHER_LEAD, of_leads[-1])):
+                for name, values in features.items():
+                    kept = values[table["beat"].to_numpy()]
+                    save_rows([kept], kept.shape, kept.dtype, folder / f"{name}{suffix}.npy")
         save_rows(signal, signal.shape, signal.dtype, folder / "signal.npy")
         stored = {"shape": signal.shape, "unit": record.unit, "columns": columns, "counts": segments.counts}
         with atomic_path(folder / "table.json") as temporary:

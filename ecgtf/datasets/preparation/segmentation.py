@@ -14,6 +14,7 @@ from ecgtf.registry import Part
 
 SUPRAVENTRICULAR_SYMBOLS = CLASS_MEMBERS["beats_aami"]["S"]
 SEVERAL_BEATS = 3
+NOT_AF_REACH_S = 7.0
 NOISE_NOTE = "NOISE"  # the rhythm name that WFDB annotations give to an unreadable stretch
 SHORTEST_RECORDING_S = 1.0
 WINDOW_COLUMNS = ["start", "label", "first", "last"]
@@ -68,10 +69,20 @@ def _stretches(source: Source, n_samples: int, fs: float, task: Task) -> list[tu
         raise ValueError(f"data.published.source_labels names no class for {source.database}. Add one.")
     elif task.labelling == "rhythm4" and not source.reader.has_rhythm_notes:
         label = "unlabelled"  # only its beats can give a label
+    elif task.labelling == "rhythm3_broad" and not source.reader.has_rhythm_notes:
+        return [(start, stop, "normal") for start, stop in _around_supraventricular(source, fs)]
     else:
         spans = source.annotations().rhythms(n_samples)
         return [(s.start / fs, s.stop / fs, name) for s in spans if (name := _class_of(task, s.rhythm))]
     return [(0.0, n_samples / fs, label)] if label else []
+
+
+def _around_supraventricular(source: Source, fs: float) -> list[tuple[float, float]]:
+    """The stretches, in seconds, near a supraventricular premature beat. AF has none, so they count as normal."""
+    samples, symbols = source.annotations().beats()
+    times = samples[np.isin(symbols, SUPRAVENTRICULAR_SYMBOLS)] / fs
+    groups = np.split(times, np.flatnonzero(np.diff(times) > 2 * NOT_AF_REACH_S) + 1)
+    return [(max(0.0, group[0] - NOT_AF_REACH_S), group[-1] + NOT_AF_REACH_S) for group in groups if len(group)]
 
 
 def _with_supraventricular(table: pd.DataFrame, source: Source, fs: float, task: Task) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from scipy.fft import irfft, rfft, rfftfreq
 
 from ecgtf.beats import detect_rpeaks
 from ecgtf.datasets.augmentation import Augmentation
-from ecgtf.datasets.quality.signals import log_uniform, made_up_signal, unit
+from ecgtf.datasets.quality.signals import burst, log_uniform, made_up_signal, tremor, unit
 from ecgtf.datasets.task import UNREADABLE
 from ecgtf.filters.noise import RECORDED_KINDS, NoiseMixer
 from ecgtf.records.simulator import oscillation
@@ -55,12 +55,15 @@ class QualityMixer:
         """Change some of `windows` (n, samples) in place, and return which. Each keeps its `target` (n,)."""
         labels = np.array(self.classes)[target]
         hearts = windows[(labels != UNREADABLE) & (labels != "vf")].astype(float)
+        fibrillations = windows[labels == "vf"].astype(float)
         chances = np.where(labels == UNREADABLE, self.settings.no_ecg, self.settings.artefacts)
         rows: list[int] = np.flatnonzero(rng.random(len(labels)) < chances).tolist()
         for row in rows:
             if labels[row] == UNREADABLE:
                 heart = hearts[rng.integers(len(hearts))] if len(hearts) else None
                 windows[row] = self._unreadable(windows[row].astype(float), heart, rng)
+            elif labels[row] == "vf" and rng.random() < 0.5:
+                windows[row] = self._new_fibrillation(windows[row].astype(float), fibrillations, rng)
             else:
                 windows[row] = self._disturbed(windows[row].astype(float), labels[row], rng)
         return rows
@@ -82,10 +85,16 @@ class QualityMixer:
         elif heart is not None and luck < 0.24:
             noise = self._signal(_DENSE, n, rng)
             return heart + noise * gain_for(heart, noise, self.fs, rng.uniform(*BURIED_DB), QRS_BAND_HZ)
+        elif 0.24 <= luck < 0.36:  # real noise is scarce, so it is played backwards, at another speed
+            speed = log_uniform(rng, 0.6, 1.6)
+            return irfft(rfft(np.r_[noisy[::-1], noisy]), round(2 * n / speed))[:n] / speed
         x = self._signal(_ALONE, n, rng)
         if rng.random() < 0.5:
             other = unit(noisy) if rng.random() < 0.1 else self._signal(_DISTURBING, n, rng)
             x += log_uniform(rng, 0.01, 1) * other
+        for _ in range(rng.integers(1, 4) if rng.random() < 0.3 else 0):  # the sensor is knocked
+            jolt = tremor(n, self.fs, rng) if rng.random() < 0.2 else self._signal(_DISTURBING, n, rng)
+            x += log_uniform(rng, 1, 15) * burst(n, rng) * jolt
         if heart is not None and luck > 0.93:  # the electrodes come off early in the window, or on late
             x *= gain_for(heart, x, self.fs, rng.uniform(-15, 5), VISIBLE_BAND_HZ)
             kept = round(rng.uniform(0.05, 0.3) * n)
@@ -93,20 +102,24 @@ class QualityMixer:
             x[part] = heart[part] - heart[part].mean() + x[part].mean()
         return _as_recorded(x, rng)
 
+    def _new_fibrillation(self, x: np.ndarray, others: np.ndarray, rng: Generator) -> np.ndarray:
+        """Few patients have VF, so two of them are mixed, or it is made up as no tape recorder has touched it."""
+        if rng.random() < 0.7:
+            return unit(x) + rng.uniform(-1, 1) * unit(others[rng.integers(len(others))][::-1])
+        x = oscillation(np.arange(len(x)) / self.fs, rng.uniform(3.2, 7), rng)
+        x += rng.uniform(-0.3, 0.3) * x**2
+        return x + log_uniform(rng, 0.005, 0.15) * self._signal(_DISTURBING, len(x), rng)
+
     def _disturbed(self, x: np.ndarray, label: str, rng: Generator) -> np.ndarray:
         n, luck = len(x), rng.random()
-        if label == "vf" and luck < 0.2:  # fibrillation that no tape recorder has touched
-            x = oscillation(np.arange(n) / self.fs, rng.uniform(3.2, 7), rng)
-            x += rng.uniform(-0.3, 0.3) * x**2
-            return x + log_uniform(rng, 0.005, 0.15) * self._signal(_DISTURBING, n, rng)
         if label in ("normal", "af") and luck < 0.25:
             played = at_heart_rate(x, self.fs, log_uniform(rng, *HUMAN_RATES), rng, speeds=(0.75, 2.4))
             return x if played is None else played
-        noise = self._signal(_DISTURBING, n, rng)
+        noise = tremor(n, self.fs, rng) if rng.random() < 0.15 else self._signal(_DISTURBING, n, rng)
         snr_db = rng.uniform(*(READABLE_VF_DB if label == "vf" else READABLE_DB))
         noise *= gain_for(x, noise, self.fs, snr_db, VISIBLE_BAND_HZ)
         if luck > 0.75:  # a strong burst, which spares most of the window
-            noise *= 5 * np.exp(-(((np.arange(n) / n - rng.random()) / rng.uniform(0.02, 0.1)) ** 4))
+            noise *= 5 * burst(n, rng)
         return x + noise
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.random import Generator
 from scipy.fft import irfft, rfftfreq
-from scipy.signal import lfilter
+from scipy.signal import butter, lfilter
 
 # Fibrillation is narrow-band noise at these frequencies, so no made-up signal may be.
 VF_BAND_HZ = (2.5, 8.0)
@@ -40,6 +40,17 @@ def _in_bursts(x: np.ndarray, fs: float, rng: Generator) -> np.ndarray:
 def _cycles(n: int, fs: float, rng: Generator, hertz: float, wobble: float) -> np.ndarray:
     """The cycles completed at each sample, at a rate that varies by the share `wobble`."""
     return rng.random() + np.cumsum(np.exp(wobble * _slow(n, fs, rng, hertz / 3))) * hertz / fs
+
+
+def burst(n: int, rng: Generator) -> np.ndarray:
+    """An envelope (n,) that is 1 for up to a fifth of its length, and 0 elsewhere."""
+    return np.exp(-(((np.arange(n) / n - rng.random()) / rng.uniform(0.02, 0.1)) ** 4))
+
+
+def tremor(n: int, fs: float, rng: Generator) -> np.ndarray:
+    """Shaking at the frequencies of VF. It is not among the `SIGNALS`, as only the beats in it tell it from VF."""
+    centre, width = rng.uniform(*VF_BAND_HZ), rng.uniform(0.05, 0.4)
+    return _in_bursts(_shaped(n, fs, rng, lambda f: 1 / (1 + ((f / centre - 1) / width) ** 2)), fs, rng)
 
 
 def _coloured(n: int, fs: float, rng: Generator) -> np.ndarray:
@@ -93,7 +104,10 @@ def _pulse(n: int, fs: float, rng: Generator) -> np.ndarray:
     for start, interval in zip((np.cumsum(intervals) * fs).astype(int), intervals, strict=True):
         if start < n + len(time):
             x[start : start + len(time)] += shape * interval / usual
-    return x[len(time) : len(time) + n]
+    if rng.random() < 0.5:  # a sensor's band-pass, which can leave little but two or three harmonics
+        band = log_uniform(rng, 0.5, 2.5), min(log_uniform(rng, 2.6, 8), 0.45 * fs)
+        x = lfilter(*butter(rng.integers(1, 3), band, "bandpass", fs=fs), x - x.mean())
+    return x[len(time) : len(time) + n] * np.exp(rng.uniform(0, 0.35) * _slow(n, fs, rng, 0.3))
 
 
 def _movement(n: int, fs: float, rng: Generator) -> np.ndarray:

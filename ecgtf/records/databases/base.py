@@ -7,7 +7,7 @@ from pathlib import Path
 from ecgtf.records.annotations import Annotations
 from ecgtf.records.record import Record
 
-RHYTHM_LABELLINGS = ("rhythm3", "rhythm4", "source")
+RHYTHM_LABELLINGS = ("rhythm3", "rhythm4", "source", "rhythm3_broad")
 """The labellings under which a whole recording's label is a WFDB rhythm name, such as "AFIB"."""
 
 

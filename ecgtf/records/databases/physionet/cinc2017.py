@@ -4,7 +4,7 @@ import hashlib
 import re
 import zipfile
 import zlib
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from functools import partial
 from pathlib import Path
 
@@ -14,7 +14,8 @@ from ecgtf.records.databases.staging import progress_bar, publish
 
 ARCHIVE, REFERENCE = "training2017.zip", "REFERENCE-v3.csv"
 CLASSES = {"N": ("normal",), "A": ("af",), "O": ("other",), "~": ("noisy",)}
-RHYTHMS = {"N": ("N",), "A": ("AFIB",), "O": (), "~": ("NOISE",)}
+RHYTHMS: dict[str, tuple[str, ...]] = {"N": ("N",), "A": ("AFIB",), "O": (), "~": ("NOISE",)}
+LABELS: dict[str, Mapping[str, tuple[str, ...]]] = {"cinc2017": CLASSES, "rhythm3_broad": RHYTHMS | {"O": ("OTHER",)}}
 MAX_MEMBER_BYTES = 100_000  # the longest record, of 61 s, has 37 kB
 # Chosen by the classes' counts alone, so that each class is divided in nearly the same shares. Changing it changes
 # the test set of every published figure.
@@ -39,7 +40,7 @@ class Cinc2017(PhysioNetDatabase):
             raise FileNotFoundError(
                 f"{folder / REFERENCE} is missing, and holds cinc2017's labels. Run `ecgtf download cinc2017`."
             )
-        symbols, labels = _read_reference(folder), CLASSES if labelling == "cinc2017" else RHYTHMS
+        symbols, labels = _read_reference(folder), LABELS.get(labelling, RHYTHMS)
         return [
             Recording(
                 name,
