@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.random import Generator
 
 from ecgtf.datasets.features.beats import beat_features
-from ecgtf.datasets.task import CLASS_MEMBERS
+from ecgtf.datasets.preparation.segmentation import class_of
 from ecgtf.datasets.windows import Windows
 from ecgtf.records.simulator import oscillation
 
@@ -38,13 +38,12 @@ def reordered_beats(windows: Windows, rows: np.ndarray, features: list[str], see
     `windows` must have the labelling beats_aami, and be split by patient: all of a recording's beats are drawn on.
     """
     task, rng = windows.task, np.random.default_rng([seed, 2])
-    class_of = {symbol: name for name, symbols in CLASS_MEMBERS["beats_aami"].items() for symbol in symbols}
     made: list[Reordered] = []
     for number in np.unique(windows.places[rows, 0]):
         source, leads = windows.sources[number], windows.signals[number]
         samples, symbols = source.annotations().beats()
         peaks = np.round(samples * (task.fs / source.read().fs if task.resample else 1)).astype(int)
-        labels = np.array([class_of.get(symbol, "") for symbol in symbols], dtype=str)
+        labels = np.array([class_of(task, symbol) or "" for symbol in symbols], dtype=str)
         for turn in range(RECORDINGS_A_SOURCE):
             if recording := reorder(leads[turn % len(leads)], task.fs, peaks, labels, rng):
                 made.append(recording)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import torch
 
-from ecgtf.datasets import Batch
+from ecgtf.datasets import Balance, Batch
 from ecgtf.datasets.batches import ScoringBatches
 from ecgtf.datasets.module import make_loader
 from ecgtf.evaluation.calibration import choose_thresholds, fit_calibration
@@ -54,8 +54,8 @@ def weights_for_mix(targets: np.ndarray, patients: np.ndarray, mix: list[float])
 
     A patient's windows of one class count as the square root of their number, since they are right or wrong together.
     """
-    weights = pd.Series(targets).groupby([patients, targets]).transform("size").to_numpy() ** -0.5
-    weights *= np.asarray(mix, float)[targets] / np.bincount(targets, weights)[targets]
+    table = pd.DataFrame({"label": targets.astype(str), "patient": patients})
+    weights = Balance(classes=1, patients=0.5).shares(table) * np.asarray(mix, float)[targets]
     return weights / weights.mean()
 
 

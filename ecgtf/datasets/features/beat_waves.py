@@ -1,5 +1,7 @@
 """Each beat's waves against those of the recording's typical beats, whatever the gain and the polarity."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.signal import butter, sosfiltfilt
 
@@ -53,7 +55,7 @@ class Waves:
         before = self._timing.before
         # After a long interval, the last T wave is out of the way.
         clear = self._usual_qrs & self._timing.outside_runs & (before > local_mean(before, 9) - 0.01)
-        waves = self._before_qrs()
+        waves = self._before_qrs
         columns = [self._against_template(self._cut(_P_WAVE), _MANY)]
         for beats in (9, 33):
             agreement = _size(local_mean(waves / _size(waves)[:, None], beats, clear)) ** 2
@@ -89,7 +91,7 @@ class Waves:
         timing = self._timing
         ratios = [timing.before - timing.usual(beats, 0.85) for beats in (33, 301)]
         earliness = 2 * np.tanh(2.5 * np.column_stack([*ratios, shifted(timing.before, 1) - timing.usual(301)]))
-        with_p_wave = np.column_stack([3 * self._before_qrs(), self._cut(_QRS) / self._scale])
+        with_p_wave = np.column_stack([3 * self._before_qrs, self._cut(_QRS) / self._scale])
         columns = []
         for shapes in (self._cut(_WIDE_QRS) / self._scale, with_p_wave):
             others, distance = most_alike(shapes, _ALIKE)
@@ -121,6 +123,7 @@ class Waves:
             ]
         )
 
+    @cached_property
     def _before_qrs(self) -> np.ndarray:
         """(beats, 6): the 0.17 s before the QRS complex begins, as coefficients of cosines from 6 to 20 Hz.
 

@@ -1,5 +1,7 @@
 """Features of a window that need no beats, and so still mean something in fibrillation and in noise."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.fft import dct, idct
 
@@ -9,6 +11,13 @@ BAND_EDGES_HZ = (0, 0.5, 1, 1.7, 2.5, 3.5, 5, 7, 10, 15, 22, 32)
 PARTS = 8  # of the window, whose loudness is compared
 SPECTRUM_FEATURES = len(BAND_EDGES_HZ) + 9
 _TINY = 1e-12
+
+
+@lru_cache(maxsize=16)
+def band_response(samples: int, fs: float) -> Signal:
+    """A band-pass from 1 to 25 Hz, as a gain for each coefficient of a window's cosine transform."""
+    hertz = np.arange(samples) * fs / (2 * samples)
+    return hertz**4 / (hertz**4 + 1) / (1 + (hertz / 25) ** 4)
 
 
 def spectrum_features(windows: Signal, fs: float) -> Signal:
@@ -22,7 +31,7 @@ def spectrum_features(windows: Signal, fs: float) -> Signal:
     hertz = np.arange(samples) * fs / (2 * samples)
     spectra = dct(windows - windows.mean(axis=1, keepdims=True))
     spectra /= np.abs(spectra).max(axis=1, keepdims=True) + 1e-300
-    passed = spectra * (hertz**4 / (hertz**4 + 1) / (1 + (hertz / 25) ** 4))
+    passed = spectra * band_response(samples, fs)
     total = np.square(passed).sum(axis=1, keepdims=True) + _TINY
     band = np.searchsorted(BAND_EDGES_HZ, hertz, side="right") - 1
     bands = np.square(spectra) @ (band[:, None] == np.arange(len(BAND_EDGES_HZ))) / total

@@ -6,7 +6,6 @@ Stored models depend on these values. The tests hold them equal to a plain NumPy
 import math
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import lru_cache
 
 import numpy as np
 from scipy.fft import dct, idct
@@ -15,7 +14,7 @@ from ecgtf.beats import detect_rpeaks
 from ecgtf.beats.checks import Indices, Signal
 from ecgtf.beats.compiled import compiled, in_place
 from ecgtf.beats.small_arrays import cut_beats, median_beat, quantile
-from ecgtf.datasets.features.window_spectrum import SPECTRUM_FEATURES, spectrum_features
+from ecgtf.datasets.features.window_spectrum import SPECTRUM_FEATURES, band_response, spectrum_features
 from ecgtf.filters.gaps import bridge
 from ecgtf.registry import Part
 
@@ -95,18 +94,12 @@ def _describe_block(windows: np.ndarray, fs: float, names: Sequence[str], detect
     out[:] = np.hstack([sets[name] for name in names])
 
 
-@lru_cache(maxsize=16)
-def _response(samples: int, fs: float) -> Signal:
-    freqs = np.arange(samples) * fs / (2 * samples)
-    return freqs**4 / (freqs**4 + 1) / (1 + (freqs / 25) ** 4)
-
-
 def _band_pass(windows: Signal, fs: float) -> Signal:
     """1 to 25 Hz, with no delay."""
     spectra = dct(windows)
     for row in np.flatnonzero(~np.isfinite(spectra[:, 0])):  # a missing sample spoils every coefficient
         spectra[row] = dct(bridge(windows[row]))
-    spectra *= _response(windows.shape[1], fs)
+    spectra *= band_response(windows.shape[1], fs)
     return idct(spectra, overwrite_x=True)
 
 

@@ -47,7 +47,8 @@ def segment(source: Source, x: np.ndarray, fs: float, task: Task, detector: Part
     return Segments(table)
 
 
-def _class_of(task: Task, name: str) -> str | None:
+def class_of(task: Task, name: str) -> str | None:
+    """The task's class for a rhythm name or a beat symbol, or None if it has none."""
     if name == NOISE_NOTE and task.judges_quality:
         return UNREADABLE
     members = CLASS_MEMBERS.get("rhythm3" if task.labelling == "source" else task.labelling)
@@ -64,7 +65,7 @@ def _stretches(source: Source, n_samples: int, fs: float, task: Task) -> list[tu
     if task.labelling == "source" and source.database in task.source_labels:
         label = task.source_labels[source.database]
     elif labels is not None:
-        label = LABEL_SEPARATOR.join(sorted({name for given in labels if (name := _class_of(task, str(given)))}))
+        label = LABEL_SEPARATOR.join(sorted({name for given in labels if (name := class_of(task, str(given)))}))
     elif task.labelling == "source":
         raise ValueError(f"data.published.source_labels names no class for {source.database}. Add one.")
     elif task.labelling == "rhythm4" and not source.reader.has_rhythm_notes:
@@ -73,7 +74,7 @@ def _stretches(source: Source, n_samples: int, fs: float, task: Task) -> list[tu
         return [(start, stop, "normal") for start, stop in _around_supraventricular(source, fs)]
     else:
         spans = source.annotations().rhythms(n_samples)
-        return [(s.start / fs, s.stop / fs, name) for s in spans if (name := _class_of(task, s.rhythm))]
+        return [(s.start / fs, s.stop / fs, name) for s in spans if (name := class_of(task, s.rhythm))]
     return [(0.0, n_samples / fs, label)] if label else []
 
 
@@ -110,7 +111,7 @@ def _beats(source: Source, x: np.ndarray, fs: float, task: Task, detector: Part)
     else:
         annotations = source.annotations()
         peaks, symbols = annotations.beats()
-        classes = {symbol: _class_of(task, symbol) for symbol in set(symbols)}
+        classes = {symbol: class_of(task, symbol) for symbol in set(symbols)}
         labels = np.array([classes[symbol] for symbol in symbols], dtype=object)
         if detector.name != "reference":
             detected = detect_rpeaks(x, fs, detector.name, **detector.options)
