@@ -6,6 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from ecgtf.models.covariate_head import CovariateHead
 from ecgtf.models.spec import IMAGE_CHANNELS, Architecture, ImageSpec, ModelSpec
 from ecgtf.transforms import Image, checks
 
@@ -53,6 +54,8 @@ class TimeFrequencyNet(nn.Module):
         voltage: Keep the signal's size in millivolts, instead of scaling each window by its own.
         feature_head: A module from features (batch, features) to logits, which are averaged with the backbone's.
         feature_weight: Its share of that average.
+        covariate_head: A `CovariateHead`, which corrects the logits by what is known of the patient. It reads the last
+            columns of the features.
 
     Attributes:
         spec: The `ModelSpec` that it was built from, if it was.
@@ -79,6 +82,7 @@ class TimeFrequencyNet(nn.Module):
         voltage: bool = False,
         feature_head: nn.Module | None = None,
         feature_weight: float = Architecture.feature_weight,
+        covariate_head: CovariateHead | None = None,
     ) -> None:
         super().__init__()
         if fs is None and not hasattr(transform, "fs"):
@@ -92,6 +96,7 @@ class TimeFrequencyNet(nn.Module):
         self.image = image or make_image(ImageSpec(voltage=voltage))
         self.channels, self.voltage = tuple(channels), voltage
         self.feature_head, self.feature_weight = feature_head, feature_weight
+        self.covariate_head = covariate_head
         self.spec: ModelSpec | None = None
         # Faster for ecgtf's and timm's backbones, but a user's may call .view(), which refuses that layout.
         self.channels_last = False
@@ -135,22 +140,32 @@ class TimeFrequencyNet(nn.Module):
         """The logits, and those of the auxiliary heads that training also scores."""
         output = self.backbone(images)
         logits, *auxiliary = output if isinstance(output, tuple) else (output,)  # GoogLeNet has two
-        if self.feature_head is None:
-            return logits, auxiliary
-        # Each branch is also scored alone, or the stronger would keep the other from learning.
-        from_features = self.feature_head(features)
-        mixed = (1 - self.feature_weight) * logits + self.feature_weight * from_features
-        return mixed, [*auxiliary, logits, from_features]
+        features, covariates = self._parted(features)
+        if self.feature_head is not None:
+            # Each branch is also scored alone, or the stronger would keep the other from learning.
+            from_features = self.feature_head(features)
+            auxiliary += [logits, from_features]
+            logits = (1 - self.feature_weight) * logits + self.feature_weight * from_features
+        return logits if self.covariate_head is None else self.covariate_head(logits, covariates), auxiliary
+
+    def _parted(self, features: Tensor | None) -> tuple[Tensor | None, Tensor | None]:
+        """The features of the signal, and the covariates that follow them."""
+        if self.covariate_head is None:
+            return features, None
+        size = self.covariate_head.n_covariates
+        if features is None or features.shape[1] < size:
+            raise ValueError("This network reads covariates. Give them as the last columns of the features.")
+        return features[:, :-size], features[:, -size:]
 
     def forward(self, signal: Tensor, features: Tensor | None = None) -> Tensor:
-        """Logits (batch, classes). `features` is (batch, features), for a network with a `feature_head`."""
+        """Logits (batch, classes). `features` is (batch, features), for a network with a head that reads them."""
         return self.heads(self.images(signal), features)[0]
 
     def embed(self, signal: Tensor, features: Tensor | None = None) -> Tensor:
         """(batch, size): what the backbone's last layer reads, followed by what the feature head's does."""
         parts = [_last_layers_input(self.backbone, self.images(signal))]
-        if self.feature_head is not None and features is not None:
-            parts.append(_last_layers_input(self.feature_head, features))
+        if self.feature_head is not None and (of_signal := self._parted(features)[0]) is not None:
+            parts.append(_last_layers_input(self.feature_head, of_signal))
         return torch.cat(parts, dim=1)
 
 
