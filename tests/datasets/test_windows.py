@@ -5,11 +5,12 @@ import pytest
 
 from ecgtf.datasets import prepare_windows
 from ecgtf.datasets.preparation import cache
-from ecgtf.datasets.task import CLASS_MEMBERS, Task
+from ecgtf.datasets.task import Task
 from ecgtf.datasets.windows import crop_starts
 from ecgtf.records import simulator
 from ecgtf.records.annotations import Annotations
 from ecgtf.records.formats.wfdb_io import write_annotations, write_wfdb
+from ecgtf.records.labels.labellings import CLASS_MEMBERS
 from ecgtf.records.record import Record
 from ecgtf.registry import Part
 

@@ -21,10 +21,11 @@ from ecgtf.datasets.features.beats import OTHER_LEAD, beat_features
 from ecgtf.datasets.leads import pick_leads
 from ecgtf.datasets.preparation.segmentation import segment
 from ecgtf.datasets.preparation.sources import Source
-from ecgtf.datasets.task import CLASS_MEMBERS, Task
+from ecgtf.datasets.task import Task
 from ecgtf.files import atomic_path, cache_dir
 from ecgtf.filters.resampling import missing_share, resample
 from ecgtf.fingerprint import code_digest, file_digest
+from ecgtf.records.labels.labellings import CLASS_MEMBERS
 from ecgtf.registry import DATABASES, DETECTORS, Part
 
 _SHAPING_FIELDS = (

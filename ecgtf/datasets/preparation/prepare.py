@@ -3,27 +3,19 @@
 import logging
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import replace
-from itertools import chain
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from rich.console import Console
-from rich.progress import track
 
-from ecgtf.datasets.leads import in_standard_order
-from ecgtf.datasets.preparation.cache import BrokenRecordError, Entry, WindowCache
+from ecgtf.datasets.preparation.loading import load_sources, some_of
 from ecgtf.datasets.preparation.selection import cap_per_patient, of_classes, sample_per_class, without_rare_classes
-from ecgtf.datasets.preparation.sources import Inventory, Source, list_sources
-from ecgtf.datasets.task import CLASS_MEMBERS, LABEL_SEPARATOR, Task
-from ecgtf.datasets.windows import MappedSignals, Windows
+from ecgtf.datasets.preparation.sources import Inventory, list_sources
+from ecgtf.datasets.task import LABEL_SEPARATOR, Task
+from ecgtf.datasets.windows import Windows
+from ecgtf.records.labels.labellings import CLASS_MEMBERS
 from ecgtf.registry import Part
 
 log = logging.getLogger(__name__)
-_RECORDS_ASKED_FOR_LEADS = 9
-_NAMES_IN_A_NOTE = 20
 
 
 def prepare_windows(
@@ -39,83 +31,29 @@ def prepare_windows(
     """
     task, detector = task.as_published() if as_published else task, detector or Part("reference")
     listed, inventory = list_sources(task, needs_patients=not as_published)
-    if task.leads == "all":
-        task = replace(task, leads=_usual_leads(listed))
-    sources, entries, notes = _load(listed, WindowCache(task, detector, features), inventory)
-    table, counts = _joined(sources, entries, task.fs), Counter[str]()
-    for entry in entries:
-        counts.update(entry.counts)
-    empty = [source.record for source, entry in zip(sources, entries, strict=True) if not entry.columns["start"]]
-    notes += _source_notes(task, inventory, counts, empty)
+    loaded = load_sources(listed, task, detector, features, inventory)
+    task, table = loaded.task, loaded.table
+    notes = loaded.notes + _source_notes(task, inventory, loaded.counts, loaded.empty)
     multilabel = _is_multilabel(task, table)
     table = _select(table, task, as_published, notes)
-    kept = {name: np.concatenate([e.features[name] for e in entries])[table.index] for name in entries[0].features}
+    kept = {name: values[table.index] for name, values in loaded.features.items()}
     windows = Windows(
         task,
         table.reset_index(drop=True),
         _classes(task, table),
-        sources,
-        MappedSignals([entry.signal_path for entry in entries], [entry.shape for entry in entries]),
+        loaded.sources,
+        loaded.signals,
         inventory,
         kept,
-        _detection(detector.name, counts, notes),
+        _detection(detector.name, loaded.counts, notes),
         notes,
         multilabel,
-        [source.record for source, entry in zip(sources, entries, strict=True) if entry.unit != "mV"],
+        loaded.in_counts,
     )
     sizes = _each_label(table).value_counts()
     described = ", ".join(f"{sizes.get(name, 0)} {name}" for name in windows.classes)
     log.info("%s: %d %ss of %d patients (%s)", task.name, len(table), task.unit, table["patient"].nunique(), described)
     return windows
-
-
-def _usual_leads(sources: list[Source]) -> list[str]:
-    """What `data.leads=all` means: the commonest set of leads among the first recordings."""
-    found: Counter[tuple[str, ...]] = Counter()
-    for source in sources:
-        with suppress(ValueError, FileNotFoundError):  # it is named and counted later
-            found[tuple(in_standard_order(source.read().leads))] += 1
-        if found.total() == _RECORDS_ASKED_FOR_LEADS:
-            break
-    leads = list(found.most_common(1)[0][0]) if found else sources[0].read().leads
-    log.info("Leads: %s", ", ".join(leads))
-    return leads if len(set(leads)) == len(leads) else [str(number) for number in range(len(leads))]
-
-
-def _load(
-    listed: list[Source], cache: WindowCache, inventory: dict[str, Inventory]
-) -> tuple[list[Source], list[Entry], list[str]]:
-    """The recordings that can be read, their entries, and a note on the others."""
-    sources, entries, broken = [], [], {}
-    console = Console(stderr=True)
-    for source in track(listed, "Preparing records", console=console, transient=True, disable=not console.is_terminal):
-        try:
-            entries.append(cache.entry(source))
-            sources.append(source)
-        except BrokenRecordError as error:
-            broken[f"{source.database}/{source.record}"] = str(error)
-            inventory[source.database].records_used -= 1
-    if len(broken) > len(sources):  # then the fault is in the settings, not in a record
-        first = next(iter(broken.values()))
-        raise ValueError(f"{len(broken)} of {len(listed)} records cannot be read. The first: {first}")
-    for name, cause in broken.items():
-        log.warning("Left out %s, which cannot be read: %s", name, cause)
-    note = f"{len(broken)} of {len(listed)} records cannot be read and were left out: {_some_of(list(broken))}."
-    return sources, entries, [note] if broken else []
-
-
-def _some_of(names: list[str]) -> str:
-    return ", ".join(names[:_NAMES_IN_A_NOTE]) + (" and more" if names[_NAMES_IN_A_NOTE:] else "")
-
-
-def _joined(sources: list[Source], entries: list[Entry], fs: float) -> pd.DataFrame:
-    table = pd.DataFrame(
-        {name: list(chain(*(entry.columns[name] for entry in entries))) for name in entries[0].columns}
-    )
-    table["source"] = np.repeat(np.arange(len(entries)), [len(entry.columns["start"]) for entry in entries])
-    about = [(s.database, str(s.record), str(s.recording.patient), s.recording.split or "") for s in sources]
-    table = table.join(pd.DataFrame(about, columns=["database", "record", "patient", "standard_split"]), on="source")
-    return table.assign(start_s=table["start"] / fs, end_s=table["stop"] / fs)
 
 
 def _each_label(table: pd.DataFrame) -> pd.Series:
@@ -174,7 +112,7 @@ def _source_notes(task: Task, inventory: dict[str, Inventory], counts: Counter[s
     if counts["incomplete"]:
         notes.append(f"{counts['incomplete']} {task.unit}s with over {task.max_missing:.0%} missing were left out.")
     if task.labelling == "folder" and empty:
-        notes.append(f"{len(empty)} files gave no {task.unit} of {task.window_s:g} s: {_some_of(empty)}.")
+        notes.append(f"{len(empty)} files gave no {task.unit} of {task.window_s:g} s: {some_of(empty)}.")
     if task.labelling == "source":
         notes.append("As published, each window is labelled by the database it comes from, not by its annotations.")
         if "aftdb" in task.databases:

@@ -9,7 +9,8 @@ import pandas as pd
 from ecgtf.beats import detect_rpeaks
 from ecgtf.beats.scoring import match_beats
 from ecgtf.datasets.preparation.sources import Source
-from ecgtf.datasets.task import CLASS_MEMBERS, LABEL_SEPARATOR, UNREADABLE, Task
+from ecgtf.datasets.task import LABEL_SEPARATOR, UNREADABLE, Task
+from ecgtf.records.labels.labellings import CLASS_MEMBERS
 from ecgtf.registry import Part
 
 SUPRAVENTRICULAR_SYMBOLS = CLASS_MEMBERS["beats_aami"]["S"]

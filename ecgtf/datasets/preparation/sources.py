@@ -8,12 +8,13 @@ from typing import Any
 import pandas as pd
 from filelock import FileLock
 
-from ecgtf.datasets.task import LABELLINGS, Task
+from ecgtf.datasets.task import Task
 from ecgtf.files import cache_dir, data_dir
 from ecgtf.records import Record, read_record, simulator
 from ecgtf.records.annotations import Annotations
 from ecgtf.records.databases import Database, Recording, complete_database, find_database
 from ecgtf.records.formats.wfdb_io import read_annotations, read_wfdb
+from ecgtf.records.labels.labellings import LABELLINGS
 from ecgtf.registry import DATABASES
 
 log = logging.getLogger(__name__)
