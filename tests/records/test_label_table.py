@@ -4,9 +4,10 @@ import random
 from contextlib import nullcontext
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from ecgtf.records.labels.table import read_label_table
+from ecgtf.records.labels import COLUMNS, read_label_table
 
 TABLE = "file,label,patient\na.csv,normal,007\nsub/Zoë.edf,Fibrillation légère,NA\n100,normal,1e3\n"
 HEAD = "file,label,patient,fs,unit,lead,start_s,end_s\n"
@@ -18,9 +19,9 @@ def read(tmp_path):
         (tmp_path / "ecg" / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / "ecg" / name).touch()
 
-    def read(content):
+    def read(content, **options):
         (tmp_path / "labels.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_label_table(tmp_path / "labels.csv", tmp_path / "ecg")
+        return read_label_table(tmp_path / "labels.csv", tmp_path / "ecg", **options)
 
     return read
 
@@ -123,7 +124,7 @@ def test_stretches_clash_exactly_when_two_labels_overlap(read):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (b"PK\x03\x04", "CSV UTF-8"),
+        (b"PK\x03\x04", "not valid as a workbook"),
         ("", "no column file or label or patient"),
         ("file;label\na.csv;af\n", "no column patient.*Splits need"),
         ("file,label,label,patient\n", "two columns named label"),
@@ -139,7 +140,14 @@ def test_stretches_clash_exactly_when_two_labels_overlap(read):
         (HEAD + "a.csv,af,1,,,,0,20\na.csv,vf,1,,,,15\n", "lines 2 and 3.*two labels"),
         (HEAD + "a.csv,rbbb,1\na.csv,af,1\n", "lines 2 and 3.*in one row as 'af;rbbb'"),
         (HEAD + "a.csv,;,1\n", "line 2 has no label"),
-        (HEAD + "a.csv,[],1\n", "line 2 has no label"),
+        ("file,patient,age\na.csv,1,61\n", "no column label.*data.target"),
+        ("file,patient,af\na.csv,1,1\n100,2,0\nx/twin.csv,3,\n", "line 4 has neither 0 nor 1 for the class af"),
+        (HEAD + 'a.csv,"[0.2, 0.8]",1\n', "not all 0/1 vectors"),
+        (HEAD + 'a.csv,"[1, 0, 0]",1\n100,"[1, 0]",2\n', "not all 0/1 vectors of one length"),
+        (HEAD + "a.csv,\"{'a': 0.1, 'b': 0.9}\",1\n100,\"{'a': 0.7, 'b': 0.3}\",2\n", "a score to every class"),
+        (HEAD + "a.csv,{'rhythm': 'af'},1\n", "not a dictionary of classes and numbers"),
+        ("file,label,patient,row\na.csv,af,1,-1\n", "line 2 has '-1' as row"),
+        ('file,label,patient,note\na.csv,af,1,"tall\n100,af,2,short\n', "line 2.*unclosed quote"),
         ("file;label;patient\na.csv;af;rbbb;1\n", r"line 2 has more cells.*af\|rbbb"),
         ("file;label;patient;note\n100;af;2;\na.csv;af;rbbb;1;\n", "line 3 has more cells"),
         ("file,label,patient,set\na.csv,af,1,B\n", "line 2 has the split 'B'.*another heading"),
@@ -151,3 +159,97 @@ def test_stretches_clash_exactly_when_two_labels_overlap(read):
 def test_errors_name_the_line_and_the_cause(read, content, message):
     with pytest.raises((ValueError, FileNotFoundError), match=message):
         read(content)
+
+
+def test_further_columns_are_metadata(read):
+    table = read(
+        "file;label;patient; AGE ;Sex;LVEF (%);ward;source;smoking;path;note;note;\n"
+        "a.csv;1;1;61;f;55,5;007;1;none;x;NA;1;\n"
+        "100;0;2;n/a;;1.060,25;12;2;none;y;tall;>89;\n"
+    )
+    assert list(table) == [*COLUMNS, "age", "sex", "LVEF (%)", "ward", "source", "smoking", "path_2", "note", "note_2"]
+    np.testing.assert_array_equal(table[["age", "LVEF (%)"]], [[61, 55.5], [np.nan, 1060.25]])
+    assert table[["label", "sex", "ward", "source", "smoking", "note", "note_2"]].to_numpy().tolist() == [
+        ["1", "f", "007", "1", "none", None, "1"],
+        ["0", None, "12", "2", "none", "tall", ">89"],
+    ]
+
+
+@pytest.mark.parametrize(
+    ("cells", "values", "is_said"),
+    [
+        ("1.234;7 120;8", [1.234, 120], False),
+        ("1.234;7,5 120;8", [1234, 120], True),
+        ("1,234;7,5 120;8", [1.234, 120], True),
+        ("1,234;7.5 120;8", [1234, 120], True),
+        ("1,5;7 2.25;8", [1.5, 2.25], False),
+    ],
+)
+def test_a_mark_before_three_digits_follows_the_rest_of_the_table(read, caplog, cells, values, is_said):
+    first, second = cells.split()
+    assert read(f"file;label;patient;bnp;qt\na.csv;af;1;{first}\n100;af;2;{second}\n")["bnp"].tolist() == values
+    assert ("is read as" in caplog.text) == is_said
+
+
+def test_a_regression_needs_no_label(read):
+    assert read("file,patient,af\na.csv,1,1\n100,2,0\n", needs_label=False)["label"].tolist() == ["", ""]
+    assert read("file,patient,label\na.csv,1,\n100,2,af\n", needs_label=False)["label"].tolist() == ["", "af"]
+
+
+def test_repeated_rows_that_differ_in_metadata_are_named(read, caplog):
+    assert read("file,label,patient,age,sex\na.csv,af,1,61,f\na.csv,af,1,62,f\n")["age"].tolist() == [61]
+    assert "differ in age;" in caplog.text
+
+
+VECTORS = ["class0", "class1;class2", "none"]
+
+
+@pytest.mark.parametrize(
+    ("cells", "labels"),
+    [
+        (["[1, 0, 0]", "[0, 1, 1]", "[0, 0, 0]"], VECTORS),
+        (["[1. 0. 0.]", "[0. 1. 1.]", "[0. 0. 0.]"], VECTORS),
+        (["1;0;0", "0;1;1", "0;0;0"], VECTORS),
+        (["(True, False, False)", "tensor([0, 1, 1])", "0 0 0"], VECTORS),
+        (["[1, 0]", "[0, 1]", "[0, 1]"], ["class0", "class1", "class1"]),
+        (["[0, 1]", "[2]", "[]"], ["0;1", "2", "none"]),
+        (["None", "none", "af"], ["none", "none", "af"]),
+        (["{'NORM': 100.0, 'SR': 0.0}", "{'IMI': 50.0}", "{}"], ["NORM;SR", "IMI", "none"]),
+        (['{"af": true, "mi": false}', "{'af': 1, 'mi': 1}", "{'af': 0, 'mi': 0}"], ["af", "af;mi", "none"]),
+    ],
+)
+def test_vectors_and_dictionaries(read, cells, labels):
+    text = io.StringIO()
+    csv.writer(text).writerows([["file", "label", "patient"], *zip(["a", "100", "x/twin"], cells, "123", strict=True)])
+    assert read(text.getvalue())["label"].tolist() == labels
+
+
+def test_a_column_for_each_class(read, caplog):
+    table = read(
+        "file,patient,is_male,AF,RBBB,LVH,age\na,1,1,1,True,,61\n100,2,0,0,False,,1\nx/twin,3,0,0.0,True,x,0\n"
+    )
+    assert table["label"].tolist() == ["AF;RBBB", "none", "LVH;RBBB"]
+    assert "classes: AF, RBBB, LVH." in caplog.text
+
+
+def test_a_workbook(read):
+    book = pytest.importorskip("openpyxl").Workbook()
+    book.active.append(["About this study"])
+    sheet = book.create_sheet()
+    for row in (["Labels"], [], ["file", "label", "patient", "age", "note"], [100, 'AF, "fast"', "007", 1.234, "a\tb"]):
+        sheet.append(row)
+    book.save(saved := io.BytesIO())
+    table = read(saved.getvalue())
+    assert table.loc[0, ["file", "label", "patient", "age", "note"]].tolist() == [
+        "100",
+        'AF, "fast"',
+        "007",
+        1.234,
+        "a b",
+    ]
+
+
+def test_each_row_of_a_file_is_a_recording_of_its_own(read):
+    table = read("file,row,label,patient,split\na.csv,0,af,1,train\na.csv,1.0,vf,2,test\n100,,af,3,\n")
+    assert table["row"].fillna(-1).tolist() == [0, 1, -1]
+    assert table["split"].tolist()[:2] == ["train", "test"]

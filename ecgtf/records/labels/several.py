@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable
 
 from ecgtf.records.formats.vocabulary import fold
+from ecgtf.records.labels.encoded import decode_cells
 
 SEPARATOR = ";"
 """What joins the labels of one recording or stretch. No label holds it."""
@@ -25,7 +26,9 @@ def split_cells(cells: Iterable[str]) -> dict[str, list[str]]:
         >>> list(split_cells(["af; rbbb", "['af', 'lvh']", "lvh, rbbb", "af, paroxysmal"]).values())
         [['af', 'rbbb'], ['af', 'lvh'], ['lvh', 'rbbb'], ['af, paroxysmal']]
     """
-    parted = {cell: _split(cell) for cell in dict.fromkeys(cells)}
+    distinct = dict.fromkeys(cells)
+    decoded = decode_cells(distinct)
+    parted = {cell: _split(SEPARATOR.join(decoded.get(cell, [cell]))) for cell in distinct}
     labels = dict.fromkeys(label for parts in parted.values() for label in parts)
     known = {spelling_key(label) for label in labels}
     at_commas = {label: [part.strip() for part in label.split(",") if part.strip()] for label in labels if "," in label}

@@ -23,11 +23,8 @@ _Sheet = tuple[str, Iterable[Iterable[Any]]]
 
 def read_workbook(path: Path, name: str, request: Request, is_zipped: bool) -> Record:
     """Read the sheet that is named as the ECG, else the one with the most numbers, of an .xlsx or .xls file."""
-    library = require("openpyxl" if is_zipped else "xlrd", "Excel workbooks")
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        with parsing(_KIND):
-            sheets = _xlsx_sheets(path, library) if is_zipped else _xls_sheets(path, library)
-            written = _write_sheets(sheets, Path(scratch), path.stat().st_size)
+        written = write_sheets(path, Path(scratch), is_zipped)
         filled = [sheet for sheet in written if sheet[1] >= MIN_SAMPLES]
         if not filled:
             raise ValueError("it is a workbook without a sheet of samples. Put the ECG in a column, a sample a row.")
@@ -40,8 +37,15 @@ def read_workbook(path: Path, name: str, request: Request, is_zipped: bool) -> R
         return read_text(best[2], name, request)
 
 
+def write_sheets(path: Path, folder: Path, is_zipped: bool) -> list[tuple[bool, int, Path]]:
+    """For each sheet: whether it is named as an ECG, how many numbers it holds, and its text file in `folder`."""
+    library = require("openpyxl" if is_zipped else "xlrd", "Excel workbooks")
+    with parsing(_KIND):
+        sheets = _xlsx_sheets(path, library) if is_zipped else _xls_sheets(path, library)
+        return _write_sheets(sheets, folder, path.stat().st_size)
+
+
 def _write_sheets(sheets: Iterable[_Sheet], folder: Path, packed: int) -> list[tuple[bool, int, Path]]:
-    """For each sheet: whether it is named as an ECG, how many numbers it holds, and its text file."""
     written: list[tuple[bool, int, Path]] = []
     rows = cells = size = 0
     for title, content in sheets:
@@ -73,7 +77,7 @@ def _as_text(value: Any) -> str:
         value = datetime.datetime.min + abs(value)
     if isinstance(value, datetime.datetime | datetime.time):
         return value.isoformat(timespec="microseconds")
-    return re.sub(r"[\r\n]", " ", value) if isinstance(value, str) else str(value)
+    return re.sub(r"[\r\n\t]", " ", value) if isinstance(value, str) else str(value)
 
 
 def _xlsx_sheets(path: Path, openpyxl: Any) -> Iterator[_Sheet]:
