@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecgtf.files import atomic_path, write_csv
+from ecgtf.files import write_csv
 from ecgtf.filters import DENOISERS, denoise, denoiser_options, quality
 from ecgtf.records import Record, read_record
 from ecgtf.records.formats.wfdb_io import record_stem, write_wfdb
 from ecgtf.reports.plots.denoising import before_and_after
 from ecgtf.workflows.common.options import add_record_options
+from ecgtf.workflows.common.overwriting import CLEANED_RECORD, CLEANED_TABLE, add_force_option, check_outputs
+from ecgtf.workflows.common.pictures import picture_like, save_picture
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 WFDB_SUFFIXES = (".hea", ".dat")
@@ -32,6 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--start", type=float, default=0.0, help="where the plot starts, in seconds (default: 0)")
     parser.add_argument("--duration", type=float, default=10.0, help="seconds in the plot (default: 10)")
     parser.add_argument("--truth", type=Path, metavar="FILE", help="the same recording without noise, to score against")
+    add_force_option(parser)
     add_record_options(parser)
 
 
@@ -41,17 +44,17 @@ def run(args: argparse.Namespace) -> int:
     record = read_record(args.file, fs=args.fs, unit=args.unit, lead=args.lead)
     out = args.out or Path(f"{record.name}_clean.csv")
     plot = args.plot or out.with_suffix(".png")
-    _check_outputs(out, plot, [path for path in (args.file, args.truth) if path])
+    _check_outputs(out, plot, [path for path in (args.file, args.truth) if path], args.force)
     cleaned = replace(record, signal=denoise(record.signal, record.fs, args.method, **options))
     scores = _scores(read_record(args.truth, args.fs, args.unit, args.lead), record, cleaned) if args.truth else None
     figure = before_and_after(record, cleaned, args.method, args.start, args.duration)
+    check_outputs({plot: picture_like(figure, "denoise")}, args.force, [args.file])
 
     if out.suffix == ".csv":
         write_csv(_table(cleaned), out)
     else:
         write_wfdb(cleaned, out, comments=[f"ecgtf denoise, method {args.method} {json.dumps(options)}"])
-    with atomic_path(plot) as temporary:
-        figure.savefig(temporary, dpi=120)
+    save_picture(figure, plot, "denoise", dpi=120)
     print(f"Cleaned {record.duration:g} s of {', '.join(record.leads)} at {record.fs:g} Hz with {args.method}.")
     if scores is not None:
         print(scores.to_string(index=False, float_format="{:.4g}".format))
@@ -74,25 +77,23 @@ def _options(method: str, settings: list[str]) -> dict[str, Any]:
     return options
 
 
-def _check_outputs(out: Path, plot: Path, inputs: list[Path]) -> None:
+def _check_outputs(out: Path, plot: Path, inputs: list[Path], force: bool) -> None:
     if out.suffix not in (".csv", *WFDB_SUFFIXES):
         raise ValueError(f"--out must end in .csv, or in .hea for a WFDB record, not {out.name!r}.")
     if plot.suffix not in PLOT_SUFFIXES:
         raise ValueError(f"--plot must end in one of {', '.join(PLOT_SUFFIXES)}, not {plot.name!r}.")
 
-    def files(path: Path) -> list[Path]:
-        return [path, *(Path(f"{record_stem(path)}{suffix}") for suffix in WFDB_SUFFIXES)]
+    def parts(path: Path) -> list[Path]:
+        return [Path(f"{record_stem(path)}{suffix}") for suffix in WFDB_SUFFIXES]
 
-    read = [file for path in inputs for file in files(path.expanduser()) if file.is_file()]
-    for written in (plot, *([out] if out.suffix == ".csv" else files(out))):
-        if written.exists() and any(written.samefile(file) for file in read):
-            raise ValueError(f"{written} is an input, and would be lost. Give another name with --out or --plot.")
+    outputs = {out: CLEANED_TABLE} if out.suffix == ".csv" else dict.fromkeys(parts(out), CLEANED_RECORD)
+    check_outputs(outputs, force, [file for path in inputs for file in (path, *parts(path))])
 
 
 def _table(record: Record) -> pd.DataFrame:
     time = np.arange(record.signal.shape[1]) / record.fs
     columns = ["time (s)", *(f"{lead} ({record.unit})" for lead in record.leads)]
-    return pd.DataFrame(np.column_stack([time.round(7), record.signal.T.round(6)]), columns=columns)
+    return pd.DataFrame(np.column_stack([time.round(7), record.signal.T.astype(float).round(6)]), columns=columns)
 
 
 def _scores(truth: Record, noisy: Record, cleaned: Record) -> pd.DataFrame:

@@ -13,15 +13,24 @@ from ecgtf.beats import DETECTORS, detect_rpeaks
 from ecgtf.beats.checks import Indices, Signal
 from ecgtf.beats.scoring import EC57_START_S, Score, compare_beats
 from ecgtf.beats.summary import BeatSummary, score_figures, summarise
-from ecgtf.files import atomic_path, data_dir, write_csv
+from ecgtf.files import data_dir, write_csv
 from ecgtf.records import Record, read_record
 from ecgtf.records.annotations import Annotations
 from ecgtf.records.databases import find_database
 from ecgtf.records.formats.wfdb_io import read_annotations, record_stem, write_annotations
 from ecgtf.registry import DATABASES
 from ecgtf.workflows.common.options import add_record_options, read_lead
+from ecgtf.workflows.common.overwriting import (
+    BEAT_ANNOTATIONS,
+    BEAT_SUMMARY,
+    BEAT_TABLE,
+    add_force_option,
+    check_outputs,
+)
+from ecgtf.workflows.common.pictures import picture_like, save_picture
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+_KINDS = {".csv": BEAT_TABLE, ".qrs": BEAT_ANNOTATIONS}
 _COLUMNS = {"beats": "beats", "heart_rate_bpm": "bpm", "missed": "missed", "false": "false", "f1": "F1 (%)"}
 
 
@@ -50,6 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--reference", metavar="SUFFIX", help="the annotation file to score against (default: atr, if there is one)")
     add("--tolerance", type=float, default=0.15, help="seconds within which a beat matches (default: 0.15)")
     add("--ec57", action="store_true", help="score from the fifth minute on, as ANSI/AAMI EC57 does")
+    add_force_option(parser)
     add_record_options(parser)
 
 
@@ -72,20 +82,20 @@ def _run_file(path: Path, args: argparse.Namespace) -> None:
     from ecgtf.reports.plots.beats import beat_figure
 
     record, x = read_lead(path, args)
-    out = args.out or Path(f"{record.name}_beats.csv" if args.format == "csv" else f"{record.name}.qrs")
+    out = args.out or Path(_beats_name(record.name, args))
     plot = args.plot or out.with_suffix(".png")
-    if out.suffix not in (".csv", ".qrs"):
+    if out.suffix not in _KINDS:
         raise ValueError(f"--out must end in .csv, or in .qrs for WFDB annotations, not {out.name!r}.")
     if plot.suffix not in PLOT_SUFFIXES:
         raise ValueError(f"--plot must end in one of {', '.join(PLOT_SUFFIXES)}, not {plot.name!r}.")
-    _protect_inputs(out, path, args)
+    check_outputs({out: _KINDS[out.suffix]}, args.force, [path, _reference_file(path, args)])
     result = _analyse(path, record, x, args)
     title = f"{record.name}, {record.leads[record.lead_index()]}: {len(result.summary.table):,} beats"
     figure = beat_figure(x, record.fs, result.summary, title, record.unit, args.start, args.duration, result.errors)
+    check_outputs({plot: picture_like(figure, "detect")}, args.force, [path])
 
     _write_beats(result.summary.table, record.fs, out)
-    with atomic_path(plot) as temporary:
-        figure.savefig(temporary, dpi=120)
+    save_picture(figure, plot, "detect", dpi=120)
     print(f"{title} in {record.duration:g} s, by {args.method}.")
     if len(result.summary.table) > 1:
         print(_describe(result.summary.figures))
@@ -113,8 +123,12 @@ def _database_paths(args: argparse.Namespace) -> dict[str, Path]:
 def _run_database(paths: dict[str, Path], args: argparse.Namespace) -> None:
     if args.plot:
         raise ValueError(f"--plot draws one recording: name one, such as {next(iter(paths.values()))}.")
-    if args.out and (args.out.is_file() or args.out.suffix in (".csv", ".qrs")):
+    if args.out and (args.out.is_file() or args.out.suffix in _KINDS):
         raise ValueError(f"For a database, --out names a folder, not the file {args.out}.")
+    if args.out:
+        outputs = {args.out / _beats_name(name, args): _KINDS[f".{args.format}"] for name in paths}
+        inputs = [file for path in paths.values() for file in (path, _reference_file(path, args))]
+        check_outputs(outputs | {args.out / "summary.csv": BEAT_SUMMARY}, args.force, inputs)
     rows, scores = [], []
     for name, path in paths.items():
         record = read_record(path, fs=args.fs, unit=args.unit, lead=args.lead)
@@ -125,9 +139,7 @@ def _run_database(paths: dict[str, Path], args: argparse.Namespace) -> None:
             row |= score_figures(result.score)
         rows.append(row)
         if args.out:
-            out = args.out / (f"{name}_beats.csv" if args.format == "csv" else f"{name}.qrs")
-            _protect_inputs(out, path, args)
-            _write_beats(result.summary.table, record.fs, out)
+            _write_beats(result.summary.table, record.fs, args.out / _beats_name(name, args))
     table = pd.DataFrame(rows).convert_dtypes()
     shown = table.filter(["record", "lead", *_COLUMNS]).rename(columns=_COLUMNS)
     if scores:
@@ -160,10 +172,8 @@ def _reference_file(path: Path, args: argparse.Namespace) -> Path:
     return Path(f"{record_stem(path)}.{args.reference or 'atr'}")
 
 
-def _protect_inputs(out: Path, path: Path, args: argparse.Namespace) -> None:
-    inputs = (path, _reference_file(path, args), Path(f"{record_stem(path)}.qrs"))
-    if out.exists() and any(file.is_file() and out.samefile(file) for file in inputs):
-        raise ValueError(f"{out} belongs to the recording, and would be lost. Give another name with --out.")
+def _beats_name(record: str, args: argparse.Namespace) -> str:
+    return f"{record}_beats.csv" if args.format == "csv" else f"{record}.qrs"
 
 
 def _write_beats(table: pd.DataFrame, fs: float, out: Path) -> None:

@@ -9,6 +9,7 @@ from ecgtf.files import atomic_path
 from ecgtf.inference.locating import model_path
 from ecgtf.workflows.common.device_options import add_device_options
 from ecgtf.workflows.common.options import add_record_options
+from ecgtf.workflows.common.overwriting import EMBEDDINGS, add_force_option, check_outputs
 from ecgtf.workflows.common.predict_outputs import shown
 
 
@@ -22,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="a .npz file for the arrays embedding, path, start_s and end_s (default: embeddings.npz)",
     )
+    add_force_option(parser)
     add_record_options(parser)
     add_device_options(parser)
 
@@ -30,8 +32,7 @@ def run(args: argparse.Namespace) -> int:
     source = model_path(args.model)
     if args.out.suffix != ".npz":
         raise ValueError(f"--out must end in .npz, not {args.out.name}.")
-    if args.out.exists() and any(path.exists() and path.samefile(args.out) for path in args.files):
-        raise ValueError(f"{args.out} is an input, and would be lost. Give another --out.")
+    check_outputs({args.out: EMBEDDINGS}, args.force, args.files)
     from ecgtf.inference.labelling import embed_signal  # after the checks, which need not wait for torch
     from ecgtf.inference.model import load_model
     from ecgtf.inference.predicting import read_for

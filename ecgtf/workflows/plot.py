@@ -10,13 +10,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ecgtf.beats.detectors.pcwa_wavelets import WAVELETS
-from ecgtf.files import atomic_path
 from ecgtf.records import Record
 from ecgtf.reports.plots.analyses import dmd_figure, pcwa_figure, scattering_figure
 from ecgtf.reports.plots.responses import Filter, named_filter, response_figure
 from ecgtf.reports.plots.transforms import Excerpt, transform_figure
 from ecgtf.transforms import GSMD, TRANSFORMS, build_transform, frequency_grid
 from ecgtf.workflows.common.options import add_record_options, read_lead
+from ecgtf.workflows.common.overwriting import add_force_option, check_outputs
+from ecgtf.workflows.common.pictures import picture_like, save_picture
 
 ROWS, FRAMES = 256, 900
 BASELINE_HZ = 0.5
@@ -66,6 +67,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         help="a PNG, JPEG, PDF or SVG file (default: RECORD_plot.png, RECORD_dmd.png and so on, or response.png)",
     )
+    add_force_option(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -81,8 +83,8 @@ def run(args: argparse.Namespace) -> int:
     if not 30 <= args.dpi <= 600:
         raise ValueError(f"--dpi must be from 30 to 600, not {args.dpi}.")
     figure = _responses(args) if args.response else _of_record(args)
-    with atomic_path(output) as temporary:
-        figure.savefig(temporary, dpi=args.dpi)
+    check_outputs({output: picture_like(figure, "plot")}, args.force, [Path(args.record)] if args.record else [])
+    save_picture(figure, output, "plot", args.dpi)
     print(f"Wrote {output}")
     return 0
 

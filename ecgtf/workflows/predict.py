@@ -21,6 +21,7 @@ from ecgtf.reports.episodes import summary_line
 from ecgtf.reports.label_files import TABLE_FORMATS, labels_text
 from ecgtf.workflows.common.device_options import add_device_options
 from ecgtf.workflows.common.options import add_record_options
+from ecgtf.workflows.common.overwriting import add_force_option
 from ecgtf.workflows.common.predict_outputs import Job, plan_jobs, shown
 
 if TYPE_CHECKING:
@@ -41,13 +42,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--format", choices=TABLE_FORMATS, help="of the table (default: as --out ends, else csv)")
     parser.add_argument("--no-html", action="store_true", help="write no timeline")
+    add_force_option(parser)
     add_record_options(parser)
     add_device_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     source = model_path(args.model)
-    plan = plan_jobs(args.files, args.out, args.format, timelines=not args.no_html)
+    plan = plan_jobs(args.files, args.out, args.format, not args.no_html, args.force)
     from ecgtf.inference.model import load_model  # after the checks, which need not wait for torch
 
     model = load_model(source).to(args.device, args.batch_size)

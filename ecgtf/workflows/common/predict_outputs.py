@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ecgtf.records.reader import WFDB_SUFFIXES
 from ecgtf.reports.label_files import TABLE_FORMATS
+from ecgtf.workflows.common.overwriting import LABEL_TABLE, TIMELINE, check_outputs
 
 _MAX_NAME_BYTES = 200
 
@@ -30,7 +31,7 @@ class Plan:
     table: Path | None
 
 
-def plan_jobs(files: list[Path], out: str, table_format: str | None, timelines: bool) -> Plan:
+def plan_jobs(files: list[Path], out: str, table_format: str | None, timelines: bool, force: bool = False) -> Plan:
     target, is_printed = Path(out).expanduser(), out == "-"
     suffix = target.suffix.lower()[1:]
     table = target if suffix in TABLE_FORMATS and not target.is_dir() else None
@@ -52,10 +53,8 @@ def plan_jobs(files: list[Path], out: str, table_format: str | None, timelines: 
         )
         for path, name in zip(recordings.values(), _distinct_names(list(recordings.values())), strict=True)
     ]
-    inputs = {_inode(path) for path in files} - {None}
-    for output in (table, *(path for job in jobs for path in (job.table, job.timeline))):
-        if output and _inode(output) in inputs:
-            raise ValueError(f"{shown(output)} is an input, and would be lost. Leave it out, or give another --out.")
+    outputs = {path: LABEL_TABLE for path in (table, *(job.table for job in jobs)) if path}
+    check_outputs(outputs | {job.timeline: TIMELINE for job in jobs if job.timeline}, force, files)
     return Plan(jobs, table_format, table)
 
 
@@ -64,18 +63,10 @@ def shown(text: object) -> str:
     return "".join("?" if unicodedata.category(letter) in ("Cc", "Cs") else letter for letter in str(text))
 
 
-def _inode(path: Path) -> tuple[int, int] | None:
-    try:
-        status = path.expanduser().stat()
-    except OSError:
-        return None
-    return status.st_dev, status.st_ino
-
-
 def _identity(path: Path) -> Path:
     """`100`, `100.hea` and `100.dat` are one recording."""
     path = Path(os.path.abspath(path.expanduser()))  # noqa: PTH100 (a link keeps its own name)
-    is_part = path.suffix.lower() in WFDB_SUFFIXES and _inode(path.with_suffix(".hea"))
+    is_part = path.suffix.lower() in WFDB_SUFFIXES and os.path.exists(path.with_suffix(".hea"))  # noqa: PTH110
     return path.with_suffix("") if is_part else path
 
 

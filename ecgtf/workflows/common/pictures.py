@@ -1,0 +1,58 @@
+"""Saving a command's picture with a mark, by which the command knows it again."""
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ecgtf.files import atomic_path
+from ecgtf.workflows.common.overwriting import Kind
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_END_BYTES = 2**16
+_POINTS_AN_INCH = 72
+_VECTOR_SIZE = re.compile(rb'<svg[^>]* width="([\d.]+)pt" height="([\d.]+)pt"|/MediaBox \[ 0 0 ([\d.]+) ([\d.]+) \]')
+# The heights of these pictures depend on the options.
+_DEFAULT_ENDINGS = ("_plot", "_dmd", "_scattering", "response")
+
+
+def save_picture(figure: "Figure", path: Path, command: str, dpi: int) -> None:
+    """Write the figure in the format of the path's suffix, marked as drawn by `ecgtf command`."""
+    mark, suffix = _mark(command), path.suffix.lower()
+    marked: dict[str, Any] = {"metadata": {"Software" if suffix == ".png" else "Creator": mark}}
+    with atomic_path(path) as temporary:
+        figure.savefig(temporary, dpi=dpi, **({"pil_kwargs": {"comment": mark}} if "jp" in suffix else marked))
+
+
+def picture_like(figure: "Figure", command: str) -> Kind:
+    """The command's pictures. Those of ecgtf 0.3 have no mark, and are known by having the size of `figure`."""
+
+    def recognises(path: Path) -> bool:
+        with path.open("rb") as file:
+            ends = file.read(_END_BYTES)
+            file.seek(max(len(ends), path.stat().st_size - _END_BYTES))  # a PDF names its maker last
+            ends += file.read()
+        if _mark(command).encode() in ends:
+            return True
+        if b"Matplotlib" not in ends and not ends.startswith(b"\xff\xd8"):  # it signs everything but a JPEG
+            return False
+        same_width, same_height = np.isclose(_inches(path, ends), figure.get_size_inches(), rtol=0, atol=0.04)
+        return bool(same_width and (same_height or path.stem.endswith(_DEFAULT_ENDINGS)))
+
+    return Kind(f"a picture that ecgtf {command} drew", recognises)
+
+
+def _mark(command: str) -> str:
+    return f"Drawn by ecgtf {command}"
+
+
+def _inches(path: Path, ends: bytes) -> np.ndarray:
+    if size := _VECTOR_SIZE.search(ends):
+        return np.array([float(points) for points in size.groups() if points]) / _POINTS_AN_INCH
+    from PIL import Image
+
+    with Image.open(path) as image:
+        return np.divide(image.size, image.info.get("dpi", np.nan))
