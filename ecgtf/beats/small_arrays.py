@@ -3,7 +3,7 @@
 import numpy as np
 
 from ecgtf.beats.checks import Indices, Signal
-from ecgtf.beats.compiled import compiled, in_place
+from ecgtf.jit import compiled, in_place
 
 
 @compiled

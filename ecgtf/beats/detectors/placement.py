@@ -3,7 +3,7 @@
 import numpy as np
 
 from ecgtf.beats.checks import Indices, Signal
-from ecgtf.beats.compiled import compiled
+from ecgtf.jit import compiled
 
 REACH_S = 0.08
 SMOOTHING_S = 0.008

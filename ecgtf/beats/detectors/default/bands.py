@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgtf.beats.checks import Signal
-from ecgtf.beats.compiled import compiled, in_place
+from ecgtf.jit import compiled, in_place
 
 BAND_RATE = 125.0
 CUTOFF = 36.0

@@ -8,10 +8,10 @@ import math
 import numpy as np
 
 from ecgtf.beats.checks import Signal
-from ecgtf.beats.compiled import in_place
 from ecgtf.beats.detectors.default.bands import BAND_RATE, HIGH, LOW, MID, REACH, SLOPE
 from ecgtf.beats.detectors.default.memory import BEATS, INTERVALS, NEVER, SHAPE, SLOTS, TINY, clip, shape_size
 from ecgtf.beats.detectors.default.products import multiply
+from ecgtf.jit import in_place
 
 PAST = 80  # samples at BAND_RATE that a decision may read before a candidate
 HORIZON = 44  # and after it, the filters' own reach included

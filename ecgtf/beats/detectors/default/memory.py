@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ecgtf.beats.checks import Signal
-from ecgtf.beats.compiled import compiled, in_place
 from ecgtf.beats.detectors.default.bands import BAND_RATE, MID
+from ecgtf.jit import compiled, in_place
 
 SHAPE = 24  # samples of slope around a candidate
 BEATS = 11  # shapes kept of beats; slot 0 is their running mean, and the rest are rejected waves

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ecgtf.beats.checks import Indices, Signal, as_lead, as_rate
-from ecgtf.beats.compiled import compiled
 from ecgtf.beats.detectors.default import online
 from ecgtf.beats.detectors.default.bands import BAND_RATE, GAP_STATE, analyse, bridge, resampler_taps
 from ecgtf.beats.detectors.default.evidence import HORIZON, PAST
 from ecgtf.beats.detectors.default.memory import blank_memory, rewind
 from ecgtf.beats.detectors.default.tracker import TRACE, Network, load_network, place_beats, track
+from ecgtf.jit import compiled
 
 WARM_UP_S = 8.0
 

@@ -12,7 +12,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ecgtf.beats.compiled import in_place
+from ecgtf.jit import in_place
 
 
 def _write_columns(typing: Any, vector: Any, matrix: Any, out: Any, first: Any, width: Any) -> Any:

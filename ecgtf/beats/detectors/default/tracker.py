@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgtf.beats.checks import Indices, Signal
-from ecgtf.beats.compiled import compiled, in_place
 from ecgtf.beats.detectors.default.bands import BAND_RATE, MID, SLOPE
 from ecgtf.beats.detectors.default.evidence import (
     EVIDENCE,
@@ -24,6 +23,7 @@ from ecgtf.beats.detectors.default.evidence import (
 from ecgtf.beats.detectors.default.memory import SPAN, TINY, close_span, remember_beat, remember_wave
 from ecgtf.beats.detectors.default.products import multiply
 from ecgtf.beats.detectors.placement import locate
+from ecgtf.jit import compiled, in_place
 
 # Two hidden layers and the output. A layer has a row for each input, and its biases last.
 Network = tuple[NDArray[np.float32], NDArray[np.float32], NDArray[np.float32]]

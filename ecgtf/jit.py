@@ -1,0 +1,89 @@
+"""How ecgtf's loops are compiled with numba, and where their machine code is kept.
+
+None holds the interpreter's lock, so plain threads run them side by side. None uses numba's own thread pool, which is
+not safe in a forked process.
+"""
+
+import os
+import stat
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import event
+
+
+def compiled(function: Callable[..., Any] | None = None, **options: Any) -> Any:
+    """Compile a function on its first call, and keep the result on disk if any folder can be written.
+
+    It is written `@compiled`, or `@compiled(fastmath=True)` with options of `numba.njit`.
+    """
+    if function is None:
+        return partial(compiled, **options)
+    options = {"nogil": True, "error_model": "numpy", **options}
+    for folder in _cache_folders():
+        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
+        try:
+            with suppress(RuntimeError):  # numba can write neither there, nor beside the source, nor at home
+                return numba.njit(cache=True, **options)(function)
+        finally:
+            numba.config.CACHE_DIR = usual
+    _notice.is_kept = False
+    return numba.njit(**options)(function)
+
+
+#: For a function that only reads and fills its arguments. It keeps no reference counts, which in a short function
+#: cost more than the arithmetic.
+in_place: Callable[..., Any] = partial(compiled, _nrt=False)
+
+
+def _cache_folders() -> Iterator[str]:
+    """Numba's own choice, and then what may be left in a container whose install and home are read-only."""
+    yield numba.config.CACHE_DIR
+    if cache := os.environ.get("ECGTF_CACHE"):
+        yield str(Path(cache).expanduser() / "numba")
+    if private := _private_temporary_folder():
+        yield str(private)
+
+
+def _private_temporary_folder() -> Path | None:
+    """What is kept there will be run, so nobody else may be able to write to it."""
+    user = os.getuid() if hasattr(os, "getuid") else None  # on Windows the temporary folder is the user's own
+    try:
+        folder = Path(tempfile.gettempdir(), f"ecgtf-numba-{user or 0}")
+        folder.mkdir(mode=0o700, exist_ok=True)
+        status = folder.lstat()
+    except OSError:
+        return None
+    is_private = user is None or (status.st_uid == user and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH))
+    return folder if stat.S_ISDIR(status.st_mode) and is_private else None
+
+
+class _CompilingNotice(event.Listener):
+    """Explains the wait, once. Numba sends no event for code that it finds on disk."""
+
+    is_kept = True
+    is_given = False
+
+    def on_start(self, started: event.Event) -> None:
+        if self.is_given or not str(started.data["dispatcher"].py_func.__module__).startswith("ecgtf."):
+            return
+        self.is_given = True
+        later = (
+            "Later runs start at once."
+            if self.is_kept
+            else "No folder can be written to keep the result: set NUMBA_CACHE_DIR to one that can."
+        )
+        print(f"Compiling ecgtf's loops for this computer, which can take a minute. {later}", file=sys.stderr)
+
+    def on_end(self, ended: event.Event) -> None:
+        """There is nothing to add."""
+
+
+_notice = _CompilingNotice()
+event.register("numba:compile", _notice)
