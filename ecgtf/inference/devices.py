@@ -3,7 +3,8 @@
 import logging
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
 
 import torch
 
@@ -66,6 +67,29 @@ def warn_of_idle_gpu(device: torch.device) -> None:
         log.warning("This computer has an Apple GPU, which the run does not use. Add trainer.accelerator=mps.")
     elif device.type == "cpu" and shutil.which("nvidia-smi"):
         log.warning("NVIDIA's driver is installed, but torch %s finds no GPU. %s", torch.__version__, GPU_BUILD)
+
+
+@contextmanager
+def full_float32() -> Iterator[None]:
+    """Compute in true float32, so that a GPU's scores agree with the CPU's. It also works as a decorator.
+
+    By default NVIDIA's GPUs round the inputs of a convolution to TF32, which has ten bits where float32 has 23.
+    """
+    backends: Any = torch.backends
+    operations = [backends.cuda.matmul, backends.cudnn.conv, backends.cudnn.rnn, backends.mkldnn.matmul]
+    with ExitStack() as restore:
+        for operation in operations:
+            restore.callback(setattr, operation, "fp32_precision", operation.fp32_precision)
+        # torch also has two older switches, which it refuses to read once they disagree with the newer ones.
+        with suppress(RuntimeError):
+            restore.callback(torch.set_float32_matmul_precision, torch.get_float32_matmul_precision())
+            torch.set_float32_matmul_precision("highest")
+        with suppress(RuntimeError):
+            restore.callback(setattr, backends.cudnn, "allow_tf32", backends.cudnn.allow_tf32)
+            backends.cudnn.allow_tf32 = False
+        for operation in operations:
+            operation.fp32_precision = "ieee"
+        yield
 
 
 @contextmanager
