@@ -28,7 +28,18 @@ from ecgtf.workflows.common.inheriting import (
 )
 
 CONF_DIR = (checkout_dir() or Path(__file__).resolve().parents[1]) / "conf"
-_OPEN_GROUPS = ("model", "transform", "denoise", "detector", "loss", "optimiser", "trainer", "callbacks", "logger")
+_OPEN_GROUPS = (
+    "augment",
+    "model",
+    "transform",
+    "denoise",
+    "detector",
+    "loss",
+    "optimiser",
+    "trainer",
+    "callbacks",
+    "logger",
+)
 
 
 def compose_settings(overrides: Sequence[str], config_dir: str | Path | None = None) -> Settings:
