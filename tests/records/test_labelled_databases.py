@@ -93,7 +93,9 @@ def labels(name, folder, labelling, /, **options):
         ("ptbxl", "ptbxl_rhythm", ["SBRAD", "AFIB", "PACE;SR", ""]),
         ("ptbxl", "ptbxl_all", ["NORM;SBRAD", "AFIB;ASMI;NDT;PVC", "PACE;SR", "NORM"]),
         ("ptbxl", "rhythm4", ["N", "AFIB", "", ""]),
-        ("chapman", "snomed", ["55827005;AFIB;LBBB", "AF;SR", "SR"]),
+        ("chapman", "snomed", ["AFIB;CLBBB;VCLVH", "AFLT;SR", "SR"]),
+        ("ptbxl", "snomed", ["SBRAD", "AFIB;MI;PVC;STTC;TAB_", "PACE;SR", ""]),
+        ("ptbxl", "ptbxl_statements", ["NORM;SBRAD", "AFIB;ASMI;MI;NDT;PVC;STTC", "PACE;SR", "NORM"]),
         ("chapman", "source", ["AFIB", "", "N"]),
     ],
 )
@@ -163,7 +165,7 @@ def test_a_broken_record_is_named_and_the_listing_goes_on(tmp_path, damage, caus
     else:
         (tmp_path / "g1/b.mat").unlink()
     first, broken, last = find_database("challenge").recordings(tmp_path, "snomed")
-    assert first.labels == last.labels == ("426783006",) and last.name == "g1/deeper/c" and last.problem is None
+    assert first.labels == last.labels == ("SR",) and last.name == "g1/deeper/c" and last.problem is None
     assert broken.labels == () and cause in broken.problem
 
 
@@ -176,13 +178,50 @@ def test_a_challenge_folder_elsewhere_with_the_challenges_own_names(tmp_path):
     write(tmp_path / "names.csv", NAMES)
     (tmp_path / "mine/loop").symlink_to(tmp_path / "mine")
     mine = partial(labels, "challenge", tmp_path / "unused", "snomed", folder=tmp_path / "mine")
-    assert mine() == ["1;AF;AFL"]
-    assert mine(names=tmp_path / "names.csv") == ["1;AF;AFIB"]
+    assert mine() == ["1;AFIB;AFLT"]
+    assert find_database("challenge").synonyms(tmp_path / "mine")["AF"] == "AFIB"
+    assert mine(names=tmp_path / "names.csv") == ["1;AFIB;AFLT"]
+    assert find_database("challenge", names=tmp_path / "names.csv").synonyms(tmp_path / "mine")["AF"] == "AFLT"
     assert find_database("challenge").recordings(tmp_path / "mine", "snomed")[0].patient == "chapman/JS00001"
     with pytest.raises(ValueError, match="not a names file"):
         mine(names=header)
     with pytest.raises(FileNotFoundError, match="Check the path"):
         mine(folder=tmp_path / "absent")
+
+
+def test_twin_codes_share_a_name_and_other_codes_keep_their_own(tmp_path):
+    for name, codes in {"a": "59118001,713427006", "b": "59118001", "c": "11,12,13", "d": "57054005"}.items():
+        write_record(tmp_path / name, f"#Dx: {codes}")
+    write(tmp_path / "dx_mapping.csv", "SNOMED,Abbreviation\n11,MINE\n12,CD\n59118001,RBBB\n57054005,AMI\n")
+    assert labels("challenge", tmp_path, "snomed") == ["CRBBB", "CRBBB", "12;13;MINE", "ACMI"]
+    synonyms = find_database("challenge").synonyms(tmp_path)
+    assert synonyms["RBBB"] == synonyms["713427006"] == "CRBBB" and not {"MINE", "CD", "AMI"} & set(synonyms)
+
+
+def test_a_header_gives_age_and_sex_and_nothing_else(tmp_path):
+    write_record(tmp_path / "georgia/E00001", "#Name: Ada\n#Born: 1950-01-01\n# Age: 61\n# Sex: Female\n#Dx: 1")
+    write_record(tmp_path / "HR00001", "#Age: 300\n#Sex: M\n#Dx: 1")
+    write_record(tmp_path / "JS00001", "#Age: NaN\n#Sex: Unknown\n#Dx: 1")
+    write_record(tmp_path / "JS20001", "#Age: -1\n#Dx: 1")
+    database = find_database("challenge")
+    assert [(r.metadata, database.first_published_in(r)) for r in database.recordings(tmp_path, "snomed")] == [
+        ({"age": 90, "sex": "male"}, "ptbxl"),
+        ({}, "chapman"),
+        ({}, "challenge"),
+        ({"age": 61, "sex": "female", "site": "georgia"}, "challenge"),
+    ]
+
+
+def test_ptbxl_gives_its_metadata_and_its_axis(tmp_path):
+    write_ptbxl(tmp_path)
+    table = tmp_path / "ptbxl_database.csv"
+    more = ["age,sex,site,device,heart_axis", "56.0,1,0.0,CS-12,ALAD", "300.0,0,,,MID", ",,,,", ",,,,"]
+    write(table, "\n".join(f"{row},{cells}" for row, cells in zip(table.read_text().splitlines(), more, strict=True)))
+    database = find_database("ptbxl")
+    first, second, third, _ = database.recordings(tmp_path, "snomed")
+    assert first.metadata == {"age": 56, "sex": "female", "site": "0", "device": "CS-12"} and "LAD" in first.labels
+    assert second.metadata == {"age": 90, "sex": "male"} and third.metadata == {}
+    assert [name for name in database.labellings if database.has_negatives(name)] == ["snomed"]
 
 
 def files_in(folder):

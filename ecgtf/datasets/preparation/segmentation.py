@@ -1,5 +1,6 @@
 """Cutting one recording into labelled windows or beats."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -10,15 +11,10 @@ from ecgtf.beats import detect_rpeaks
 from ecgtf.beats.scoring import match_beats
 from ecgtf.datasets.preparation.sources import Source
 from ecgtf.datasets.task import LABEL_SEPARATOR, UNREADABLE, Task
-from ecgtf.records.labels.labellings import CLASS_MEMBERS
+from ecgtf.records.labels.labellings import Labelling, Stretch, Window, find_labelling, label_by_source
 from ecgtf.registry import Part
 
-SUPRAVENTRICULAR_SYMBOLS = CLASS_MEMBERS["beats_aami"]["S"]
-SEVERAL_BEATS = 3
-NOT_AF_REACH_S = 7.0
-NOISE_NOTE = "NOISE"  # the rhythm name that WFDB annotations give to an unreadable stretch
 SHORTEST_RECORDING_S = 1.0
-WINDOW_COLUMNS = ["start", "label", "first", "last"]
 
 
 @dataclass
@@ -35,69 +31,52 @@ def segment(source: Source, x: np.ndarray, fs: float, task: Task, detector: Part
     """Cut the recording whose first lead is `x`. With `data.unit=recording`, each labelled stretch is one row."""
     if task.unit == "beat":
         return _beats(source, x, fs, task, detector)
-    rows = []
-    for start_s, stop_s, label in _stretches(source, len(x), fs, task):
-        first, last = int(np.ceil(start_s * task.fs - 1e-6)), int(np.ceil(min(stop_s, len(x) / fs) * task.fs - 1e-6))
-        if task.unit == "window":
-            rows += [(start, label, first, last) for start in range(first, last - task.length + 1, task.stride)]
-        elif last - first >= min(task.length, SHORTEST_RECORDING_S * task.fs):
-            rows.append((first, label, first, last))
-    table = pd.DataFrame(rows, columns=WINDOW_COLUMNS)
-    if task.labelling == "rhythm4" and source.recording.labels is None and rows:
-        table = _with_supraventricular(table, source, fs, task)
-    return Segments(table)
+    labelling, duration_s = _labelling(task), len(x) / fs
+    if (stretches := _given_stretches(source, duration_s, task)) is not None:
+        windows = _cut(stretches, duration_s, task)
+    else:
+        annotations = source.annotations()
+        stretches = labelling.stretches(annotations, source.reader.has_rhythm_notes, len(x), fs)
+        windows = labelling.relabel(_cut(stretches, duration_s, task), task.length, annotations, fs, task.fs)
+    return Segments(pd.DataFrame(windows, columns=list(Window._fields)))
 
 
 def class_of(task: Task, name: str) -> str | None:
     """The task's class for a rhythm name or a beat symbol, or None if it has none."""
-    if name == NOISE_NOTE and task.judges_quality:
-        return UNREADABLE
-    members = CLASS_MEMBERS.get("rhythm3" if task.labelling == "source" else task.labelling)
-    if members is None or (name in members and task.unit != "beat"):
-        return name
-    return next((label for label, names in members.items() if name in names), None)
+    return _labelling(task).class_of(name, is_beat=task.unit == "beat")
 
 
-def _stretches(source: Source, n_samples: int, fs: float, task: Task) -> list[tuple[float, float, str]]:
-    """Labelled stretches in seconds; neighbours of one class (VFL, then VF) stay separate rhythms."""
+def _labelling(task: Task) -> Labelling:
+    return find_labelling(task.labelling, UNREADABLE if task.judges_quality else None)
+
+
+def _given_stretches(source: Source, duration_s: float, task: Task) -> list[Stretch] | None:
+    """The stretches that a table or a database's listing labels, or None if the annotations must be asked.
+
+    A recording that has no labels at all gets the label "", as a negative or a number's recording does.
+    """
     labels = source.recording.labels
     if task.labelling == "folder":
         return list(source.stretches)
-    if task.labelling == "source" and source.database in task.source_labels:
-        label = task.source_labels[source.database]
-    elif labels is not None:
-        label = LABEL_SEPARATOR.join(sorted({name for given in labels if (name := class_of(task, str(given)))}))
-    elif task.labelling == "source":
-        raise ValueError(f"data.published.source_labels names no class for {source.database}. Add one.")
-    elif task.labelling == "rhythm4" and not source.reader.has_rhythm_notes:
-        label = "unlabelled"  # only its beats can give a label
-    elif task.labelling == "rhythm3_broad" and not source.reader.has_rhythm_notes:
-        return [(start, stop, "normal") for start, stop in _around_supraventricular(source, fs)]
-    else:
-        spans = source.annotations().rhythms(n_samples)
-        return [(s.start / fs, s.stop / fs, name) for s in spans if (name := class_of(task, s.rhythm))]
-    return [(0.0, n_samples / fs, label)] if label else []
+    if label := label_by_source(task.labelling, source.database, task.source_labels, labels is not None):
+        return [(0.0, duration_s, label)]
+    if labels is None:
+        return None
+    classes = sorted({name for given in labels if (name := class_of(task, str(given)))})
+    return [(0.0, duration_s, LABEL_SEPARATOR.join(classes))] if classes or not labels else []
 
 
-def _around_supraventricular(source: Source, fs: float) -> list[tuple[float, float]]:
-    """The stretches, in seconds, near a supraventricular premature beat. AF has none, so they count as normal."""
-    samples, symbols = source.annotations().beats()
-    times = samples[np.isin(symbols, SUPRAVENTRICULAR_SYMBOLS)] / fs
-    groups = np.split(times, np.flatnonzero(np.diff(times) > 2 * NOT_AF_REACH_S) + 1)
-    return [(max(0.0, group[0] - NOT_AF_REACH_S), group[-1] + NOT_AF_REACH_S) for group in groups if len(group)]
-
-
-def _with_supraventricular(table: pd.DataFrame, source: Source, fs: float, task: Task) -> pd.DataFrame:
-    """Normal or unlabelled windows that hold several supraventricular beats are `sv`."""
-    samples, symbols = source.annotations().beats()
-    ectopic = samples[np.isin(symbols, SUPRAVENTRICULAR_SYMBOLS)] * task.fs / fs
-    counts = np.searchsorted(ectopic, table["start"] + task.length) - np.searchsorted(ectopic, table["start"])
-    by_beats = table["label"].isin(["normal", "unlabelled"])
-    table.loc[by_beats & (counts >= SEVERAL_BEATS), "label"] = "sv"
-    if len(ectopic):  # a shifted window could gain or lose such beats
-        table.loc[by_beats, "first"] = table["start"]
-        table.loc[by_beats, "last"] = table["start"] + task.length
-    return table[table["label"] != "unlabelled"]
+def _cut(stretches: list[Stretch], duration_s: float, task: Task) -> list[Window]:
+    windows = []
+    for start_s, stop_s, label in stretches:
+        first, last = math.ceil(start_s * task.fs - 1e-6), math.ceil(min(stop_s, duration_s) * task.fs - 1e-6)
+        if task.unit == "window":
+            windows += [
+                Window(start, label, first, last) for start in range(first, last - task.length + 1, task.stride)
+            ]
+        elif last - first >= min(task.length, SHORTEST_RECORDING_S * task.fs):
+            windows.append(Window(first, label, first, last))
+    return windows
 
 
 def _beats(source: Source, x: np.ndarray, fs: float, task: Task, detector: Part) -> Segments:

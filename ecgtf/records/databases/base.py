@@ -1,8 +1,10 @@
 """What ecgtf needs to know about a database. Each built-in one, and a user's, is a subclass."""
 
 import os
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from ecgtf.records.annotations import Annotations
 from ecgtf.records.record import Record
@@ -24,6 +26,8 @@ class Recording:
         patient_is_known: False if it may share a patient with any other recording, so that patient-wise
             protocols must leave it out.
         problem: Why it cannot be used, in one line, if listing it already showed that. Training names and counts it.
+        metadata: What else is known of it, such as `age` in years, `sex` ("male" or "female"), `device` and `site`.
+            What is not known is left out.
     """
 
     name: str
@@ -33,6 +37,7 @@ class Recording:
     split: str | None = None
     patient_is_known: bool = True
     problem: str | None = None
+    metadata: Mapping[str, Any] = field(default_factory=dict, hash=False)
 
 
 class Database:
@@ -67,7 +72,7 @@ class Database:
     def recordings(self, folder: Path, labelling: str) -> list[Recording]:
         """The recordings present in `folder`, labelled for `labelling`, which is the value of `data.labelling`.
 
-        One that has no class under that labelling has `labels=()`, and is left out of training.
+        One that has no class under that labelling has `labels=()`. See `has_negatives` for what becomes of it.
         """
         raise NotImplementedError(f"{type(self).__name__} must define recordings(folder, labelling).")
 
@@ -91,6 +96,18 @@ class Database:
     def origin(self, recording: Recording) -> tuple[str, str] | None:
         """The database and the record that it was cut from, sample for sample, or None if it is an original."""
         return None
+
+    def first_published_in(self, recording: Recording) -> str:
+        """The name of the database that it comes from: this one's, unless it is a copy or a part of another's."""
+        return (self.origin(recording) or (self.name,))[0]
+
+    def has_negatives(self, labelling: str) -> bool:
+        """Whether a recording with `labels=()` has none of the classes. If not, it is unlabelled, and left out."""
+        return False
+
+    def synonyms(self, folder: Path) -> dict[str, str]:
+        """The other names that this database has for its classes, each with the name that `recordings` gives."""
+        return {}
 
     def present(self, folder: Path) -> list[str]:
         """The names of the recordings in `folder`. The database is complete when there are `size` of them."""

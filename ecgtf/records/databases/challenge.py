@@ -5,9 +5,15 @@ import re
 from pathlib import Path
 
 from ecgtf.records.databases.base import Database, Recording, files_below
+from ecgtf.records.databases.demographics import demographics_in_header, header_text
 
 NAMES_FILES = ("ConditionNames_SNOMED-CT.csv", "dx_mapping*.csv")  # Chapman's, and the challenges'
-MAX_HEADER_BYTES = 100_000
+# The folders into which the challenge of 2021 sorts its sources.
+SITES = (
+    *("chapman_shaoxing", "cpsc_2018", "cpsc_2018_extra", "georgia"),
+    *("ningbo", "ptb", "ptb-xl", "st_petersburg_incart"),
+)
+LAST_OF_CHAPMAN = 10_646  # the later records that start with JS are from Ningbo
 
 FIBRILLATION = {"164889003", "426749004", "314208002"}  # atrial: plain, chronic and rapid
 SINUS_RHYTHMS = {"426783006", "426177001", "427084000", "427393009"}  # normal, slow, fast and irregular
@@ -25,7 +31,8 @@ OTHER_RHYTHMS = {
 class Challenge(Database):
     """Pairs of `.hea` and `.mat` files, nested or not. No patient is named, so each record counts as one.
 
-    Under the labelling "snomed", a label is the code's abbreviation where a names file gives one, else the code.
+    Under the labelling "snomed", a label is the code's name in ecgtf's vocabulary. A code that is not in it goes by its
+    abbreviation where a names file gives one, else by its number.
 
     Args:
         folder: Where the records are, if not in the data folder under the database's name.
@@ -42,6 +49,8 @@ class Challenge(Database):
 
     def recordings(self, folder: Path, labelling: str) -> list[Recording]:
         """A recording for each header. One that is malformed, or lacks its signals, has a `problem` and no labels."""
+        from ecgtf.records.labels.vocabulary import name_of_code  # that package imports the reader, which imports this
+
         self.check_labelling(labelling)
         if self.folder and not self.folder.is_dir():
             raise FileNotFoundError(f"The folder of recordings {self.folder} does not exist. Check the path.")
@@ -52,15 +61,33 @@ class Challenge(Database):
         for name in self._record_names(files):
             path, patient = folder / name, self._patient(name)
             try:
-                codes = read_diagnoses(folder / f"{name}.hea")
+                header = header_text(path)
+                codes = read_diagnoses(header)
                 if not _has_signals(name, files):
                     raise ValueError("its .mat file is missing")
             except (ValueError, OSError) as error:
                 recordings.append(Recording(name, path, patient, (), problem=str(error)))
                 continue
-            labels = {abbreviations.get(code, code) for code in codes} if labelling == "snomed" else _rhythm(codes)
-            recordings.append(Recording(name, path, patient, tuple(sorted(labels))))
+            labels = {name_of_code(code, abbreviations) for code in codes} if labelling == "snomed" else _rhythm(codes)
+            metadata = demographics_in_header(header)
+            if sites := [part for part in path.parts if part in SITES]:
+                metadata["site"] = sites[-1]
+            recordings.append(Recording(name, path, patient, tuple(sorted(labels)), metadata=metadata))
         return recordings
+
+    def synonyms(self, folder: Path) -> dict[str, str]:
+        """The codes, and the abbreviations of its names file."""
+        from ecgtf.records.labels.vocabulary import other_names
+
+        folder = self.folder or folder
+        return other_names(read_abbreviations(self._names_files(folder, files_below(folder))))
+
+    def first_published_in(self, recording: Recording) -> str:
+        """The challenges include the records of PTB-XL and of Chapman."""
+        stem = recording.path.name
+        if re.fullmatch(r"HR[0-9]{5}", stem):
+            return "ptbxl"
+        return "chapman" if re.fullmatch(r"JS[0-9]{5}", stem) and int(stem[2:]) <= LAST_OF_CHAPMAN else self.name
 
     def present(self, folder: Path) -> list[str]:
         """The records that have a header and signals, malformed or not."""
@@ -84,11 +111,9 @@ class Challenge(Database):
         return next(filter(None, kinds), [])
 
 
-def read_diagnoses(header: Path) -> set[str]:
+def read_diagnoses(header: str) -> set[str]:
     """The codes on a header's `Dx` line. A header that is malformed is a ValueError that says how."""
-    with header.open("rb") as file:
-        text = file.read(MAX_HEADER_BYTES).decode("utf-8-sig", "replace")
-    lines = [line.strip() for line in text.splitlines() if line.strip()]
+    lines = [line.strip() for line in header.splitlines() if line.strip()]
     described = [line for line in lines if not line.startswith("#")]
     start = re.match(r"\S+\s+(\d{1,4})\s+\d\S*(\s+\d+(\s|$)|$)", described[0]) if described else None
     if start is None:

@@ -3,16 +3,14 @@
 import re
 from collections.abc import Collection
 
-from ecgtf.records.databases.challenge import NAMES_FILES, Challenge
+from ecgtf.records.databases.challenge import LAST_OF_CHAPMAN, NAMES_FILES, Challenge
 from ecgtf.records.databases.physionet.base import PhysioNetDatabase
-
-LAST_RECORD = 10_646  # the later ones are from Ningbo
 
 
 class Chapman(Challenge, PhysioNetDatabase):
     """Twelve leads of 10 s at 500 Hz, with several SNOMED codes a record.
 
-    Its names file calls flutter AF and fibrillation AFIB, and lacks some codes. The header of JS01052 is malformed.
+    The header of JS01052 is malformed.
     """
 
     name, project, credit, size = "chapman", "ecg-arrhythmia", "Zheng et al. 2020", 10_247
@@ -31,4 +29,4 @@ class Chapman(Challenge, PhysioNetDatabase):
 
 def _is_from_ningbo(record: str) -> bool:
     number = re.search(r"JS(\d{5})$", record)
-    return number is not None and int(number[1]) > LAST_RECORD
+    return number is not None and int(number[1]) > LAST_OF_CHAPMAN

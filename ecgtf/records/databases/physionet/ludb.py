@@ -1,5 +1,10 @@
 """The Lobachevsky University Electrocardiography Database."""
 
+from dataclasses import replace
+from pathlib import Path
+
+from ecgtf.records.databases.base import Recording
+from ecgtf.records.databases.demographics import demographics_in_header, header_text
 from ecgtf.records.databases.physionet.base import AnnotatedDatabase, numbered
 
 LEADS = ("i", "ii", "iii", "avr", "avl", "avf", "v1", "v2", "v3", "v4", "v5", "v6")
@@ -20,6 +25,11 @@ class Ludb(AnnotatedDatabase):
         self.annotator = str(lead).lower()
         if self.annotator not in LEADS:
             raise ValueError(f"ludb has no lead {lead!r}. Choose from {', '.join(LEADS)}.")
+
+    def recordings(self, folder: Path, labelling: str) -> list[Recording]:
+        """The records present, with the age and the sex that their headers give."""
+        listed = super().recordings(folder, labelling)
+        return [replace(one, metadata=demographics_in_header(header_text(one.path))) for one in listed]
 
     def suffixes(self, record: str) -> tuple[str, ...]:
         """The header, the signals, and an annotation file for each lead."""

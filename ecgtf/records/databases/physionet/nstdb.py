@@ -1,5 +1,6 @@
 """The MIT-BIH Noise Stress Test Database."""
 
+from ecgtf.records.databases.base import Recording
 from ecgtf.records.databases.physionet.base import AnnotatedDatabase
 
 NOISES = ("bw", "em", "ma")  # baseline wander, electrode motion and muscle
@@ -18,3 +19,7 @@ class Nstdb(AnnotatedDatabase):
     def patient(self, record: str) -> str:
         """A noisy ECG belongs to the patient of the mitdb record that it was made from."""
         return f"nstdb/{record}" if record in NOISES else f"mitdb/{record[:3]}"
+
+    def first_published_in(self, recording: Recording) -> str:
+        """The ECGs are mitdb's."""
+        return recording.patient.partition("/")[0]

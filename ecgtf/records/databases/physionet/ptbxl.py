@@ -4,8 +4,10 @@ import csv
 import re
 from collections.abc import Collection
 from pathlib import Path
+from typing import Any
 
 from ecgtf.records.databases.base import RHYTHM_LABELLINGS, Recording, files_below
+from ecgtf.records.databases.demographics import demographics
 from ecgtf.records.databases.physionet.base import PhysioNetDatabase
 
 RECORDS_TABLE, STATEMENTS_TABLE = "ptbxl_database.csv", "scp_statements.csv"
@@ -20,17 +22,24 @@ TASKS = {
     "ptbxl_diagnostic": ("diagnostic", "code"),
     "ptbxl_all": ("code", "code"),
 }
+# PTB-XL divides among these statements what other hospitals code as one T-wave abnormality.
+T_WAVE_STATEMENTS = ("NDT", "NT_", "LOWT")
+# The diagnosis that each value of the column heart_axis stands for, under the labelling "snomed".
+AXES = {"LAD": "LAD", "ALAD": "LAD", "RAD": "RAD", "ARAD": "RAD", "AXL": "ICA", "AXR": "ICA", "SAG": "ICA"}
+_OPTIONAL_COLUMNS = ("age", "sex", "device", "site", "heart_axis")
+_STATEMENT = re.compile(r"""['"]([^'"]+)['"]\s*:""")
 _RECORD_FILE = re.compile(r"records100/\d+/\d+_lr\.(hea|dat)")
 
 
 class Ptbxl(PhysioNetDatabase):
     """Twelve leads of 10 s, with several statements a record. Folds 1 to 8 train, 9 validates and 10 tests.
 
-    Every statement that is listed counts, whatever its likelihood.
+    Every statement that is listed counts, whatever its likelihood. Besides the six published tasks, "ptbxl_statements"
+    has all statements and the superclasses together, and "snomed" has the diagnoses that other databases code too.
     """
 
     name, project, version, credit, size = "ptbxl", "ptb-xl", "1.0.3", "Wagner et al. 2020", 21_799
-    labellings = tuple(TASKS)
+    labellings = (*TASKS, "ptbxl_statements", "snomed")
 
     def recordings(self, folder: Path, labelling: str) -> list[Recording]:
         """The records of the table that are on disk, in its order."""
@@ -40,7 +49,8 @@ class Ptbxl(PhysioNetDatabase):
             return []
         classes = _classes(folder, "ptbxl_rhythm" if labelling in RHYTHM_LABELLINGS else labelling)
         recordings = []
-        for row in _read_table(folder / RECORDS_TABLE, ("filename_lr", "patient_id", "strat_fold", "scp_codes")):
+        columns = ("filename_lr", "patient_id", "strat_fold", "scp_codes")
+        for row in _read_table(folder / RECORDS_TABLE, columns, _OPTIONAL_COLUMNS):
             if (name := row["filename_lr"]) not in on_disk:
                 continue
             try:
@@ -49,11 +59,19 @@ class Ptbxl(PhysioNetDatabase):
                 problem = f"{RECORDS_TABLE} gives it no patient_id, or no strat_fold from 1 to 10"
                 recordings.append(Recording(name, folder / name, f"ptbxl/{name}", (), problem=problem))
                 continue
-            codes = re.findall(r"""['"]([^'"]+)['"]\s*:""", row["scp_codes"])
-            labels = {classes[code] for code in codes if code in classes}
-            labels = _rhythm(labels) if labelling in RHYTHM_LABELLINGS else labels
-            recordings.append(Recording(name, folder / name, patient, tuple(sorted(labels)), split))
+            labels = {label for code in _STATEMENT.findall(row["scp_codes"]) for label in classes.get(code, ())}
+            if labelling in RHYTHM_LABELLINGS:
+                labels = _rhythm(labels)
+            elif labelling == "snomed" and row["heart_axis"] in AXES:
+                labels.add(AXES[row["heart_axis"]])
+            recordings.append(
+                Recording(name, folder / name, patient, tuple(sorted(labels)), split, metadata=_metadata(row))
+            )
         return recordings
+
+    def has_negatives(self, labelling: str) -> bool:
+        """The published tasks leave out the records that have none of their statements."""
+        return labelling == "snomed"
 
     def present(self, folder: Path) -> list[str]:
         """The records on disk; none count until both tables are there."""
@@ -70,11 +88,29 @@ def _records_on_disk(folder: Path) -> set[str]:
     return {file[:-4] for file in files if file.endswith(".hea") and f"{file[:-4]}.dat" in files}
 
 
-def _classes(folder: Path, task: str) -> dict[str, str]:
-    """The class of each statement that belongs to the task."""
-    marked_by, named_by = TASKS[task]
-    rows = _read_table(folder / STATEMENTS_TABLE, ("code", marked_by, named_by))
-    return {row["code"]: row[named_by] for row in rows if row[marked_by] not in ("", "0", "0.0")}
+def _classes(folder: Path, labelling: str) -> dict[str, set[str]]:
+    """The classes of each statement that belongs to the labelling."""
+    if labelling in TASKS:
+        marked_by, named_by = TASKS[labelling]
+        rows = _read_table(folder / STATEMENTS_TABLE, ("code", marked_by, named_by))
+        return {row["code"]: {row[named_by]} for row in rows if row[marked_by] not in ("", "0", "0.0")}
+    # NORM is a statement, and the superclass that holds only that statement.
+    superclasses = _classes(folder, "ptbxl_superclass")
+    classes = {code: {code, *superclasses.get(code, ())} for code in _classes(folder, "ptbxl_all")}
+    if labelling == "ptbxl_statements":
+        return classes
+    from ecgtf.records.labels.vocabulary import CODED_NAMES  # that package imports the reader, which imports this
+
+    return {
+        code: (names & CODED_NAMES) | ({"TAB_"} if code in T_WAVE_STATEMENTS else set())
+        for code, names in classes.items()
+    }
+
+
+def _metadata(row: dict[str, str]) -> dict[str, Any]:
+    sex = {"0": "male", "1": "female"}.get(row["sex"].removesuffix(".0"), "")
+    texts = {"device": row["device"].strip(), "site": row["site"].removesuffix(".0")}
+    return demographics(row["age"], sex) | {column: text for column, text in texts.items() if text}
 
 
 def _rhythm(statements: set[str]) -> set[str]:
@@ -83,7 +119,7 @@ def _rhythm(statements: set[str]) -> set[str]:
     return {"N"} if statements and statements <= SINUS_RHYTHMS else set()
 
 
-def _read_table(path: Path, columns: tuple[str, ...]) -> list[dict[str, str]]:
+def _read_table(path: Path, columns: tuple[str, ...], optional: tuple[str, ...] = ()) -> list[dict[str, str]]:
     if not path.is_file():
         raise FileNotFoundError(f"{path} is missing, and ptbxl's labels need it. Run `ecgtf download ptbxl`.")
     remedy = "Delete it, and run `ecgtf download ptbxl`."
@@ -93,6 +129,7 @@ def _read_table(path: Path, columns: tuple[str, ...]) -> list[dict[str, str]]:
             headings = [heading or "code" for heading in next(csv.reader(file), [])]
             if absent := [column for column in columns if column not in headings]:
                 raise ValueError(f"{path} has no column {absent[0]}. {remedy}")
-            return [{column: row[column] for column in columns} for row in csv.DictReader(file, headings, restval="")]
+            rows = csv.DictReader(file, headings, restval="")
+            return [{column: row.get(column, "") for column in columns + optional} for row in rows]
         except csv.Error as error:
             raise ValueError(f"{path} is damaged ({error}). {remedy}") from None
