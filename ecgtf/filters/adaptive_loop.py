@@ -1,10 +1,11 @@
 """The sample-by-sample LMS recursion. It has its own file so that numba is imported only when it runs."""
 
 import numpy as np
-from numba import njit
+
+from ecgtf.jit import compiled
 
 
-@njit(cache=True)
+@compiled
 def predict(target: np.ndarray, source: np.ndarray, steps: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
     """Predict `target[n]` from `source[n : n + taps]` into `out`, moving `weights` by `steps[n]` down the error."""
     for n in range(len(target)):

@@ -1,12 +1,13 @@
 """The polyphase resampler's loop. It has its own file so that numba is imported only when it runs."""
 
 import numpy as np
-from numba import njit
+
+from ecgtf.jit import compiled
 
 TILE = 256  # periods filtered side by side, which still fit the processor's cache
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled
 def polyphase(x: np.ndarray, taps: np.ndarray, up: int, down: int, out: np.ndarray) -> None:
     """Fill `out` with `out[m] = sum(x[n] * taps[len(taps) // 2 + m * down - n * up])`; `x` is level beyond its ends.
 
