@@ -16,6 +16,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import requests
 
 from ecgtf.cli import main
 from ecgtf.records.databases import (
@@ -30,6 +31,7 @@ from ecgtf.records.databases import (
     transfer,
 )
 from ecgtf.records.databases.physionet.base import AnnotatedDatabase
+from ecgtf.records.databases.physionet.cinc2017 import Cinc2017
 from ecgtf.records.databases.staging import LOCK, STAGING
 from ecgtf.registry import DATABASES
 from ecgtf.workflows import download as command
@@ -64,6 +66,7 @@ class Handler(BaseHTTPRequestHandler):
         body = b"<html>Log in</html>" if fault == "garbage" else body[start:]
         self.send_response(302 if fault == "redirect" else 206 if start else 200)
         self.send_header("Location", f"/moved{self.path}")
+        self.send_header("Accept-Ranges", "bytes")
         self.send_header("Content-Length", str(len(body)))
         self.end_headers()
         self.wfile.write(body[:140_000] if fault in ("drop", "stall") else body)
@@ -159,10 +162,60 @@ def test_a_link_that_drops_is_resumed_while_it_advances(server, tmp_path, monkey
     assert len({asked for asked in ranges(server, "a.dat") if asked}) >= 2
 
 
-def test_the_host_that_worked_is_asked_first(server, tmp_path):
-    fail(server, "SHA256SUMS.txt", [500])
+def hosts_asked(server):
+    return "".join(path[1] for path, _ in server.requests)
+
+
+@pytest.mark.parametrize("fault", [503, 404, "garbage"])
+def test_after_one_failure_the_first_host_is_asked_again(server, tmp_path, fault):
+    fail(server, "a.hea", [fault])
     ensure_database("tiny", tmp_path)
-    assert [path.split("/")[1] for path, _ in server.requests] == ["host"] + ["mirror"] * 5
+    assert hosts_asked(server) == "hhmhhh"
+
+
+def test_a_dead_host_is_asked_ever_more_rarely_until_it_is_back(server, tmp_path):
+    fail(server, "a.hea", [503] * 4)
+    with requests.Session() as session:
+        bases = [f"http://127.0.0.1:{server.server_port}/{host}/tiny/1.0.0/" for host in ("host", "mirror")]
+        downloader = transfer.Downloader(bases, session)
+        for number in range(18):
+            downloader.fetch("a.hea", tmp_path / str(number), lambda _: None, lambda _: None)
+    assert hosts_asked(server) == "hm" + "hmm" + "hmmmm" + "h" + "m" * 8 + "hhh"
+
+
+def test_a_long_file_goes_back_to_the_first_host(server, tmp_path, monkeypatch):
+    monkeypatch.setattr(transfer, "FIRST_TURN_S", -1)
+    fail(server, "a.dat", [503])
+    ensure_database("tiny", tmp_path)
+    assert on_disk(tmp_path / "tiny") == FILES
+    assert hosts_asked(server) == "hhhmhhh" and ranges(server, "a.dat") == [None, None, "bytes=65536-"]
+
+
+@pytest.mark.parametrize("status", [404, 500])
+@pytest.mark.parametrize(("name", "file"), [("tiny", "SHA256SUMS.txt"), ("tiny", "sub/b.dat"), ("mendeley", "/zip")])
+def test_an_http_error_names_its_file(server, tmp_path, name, file, status):
+    fail(server, file, [status] * 9, [status] * 9)
+    server.files["/zip"], server.faults["/zip"] = b"zip", [status] * 9
+    with pytest.raises(ConnectionError, match=f"{file}: .*HTTP {status}"):
+        ensure_database(name, tmp_path)
+
+
+@pytest.mark.parametrize("is_physionet", [True, False])
+def test_cinc2017_needs_no_list_of_checksums(server, tmp_path, monkeypatch, is_physionet):
+    if is_physionet:
+        monkeypatch.setattr(physionet_client, "PHYSIONET_URLS", os.environ["ECGTF_PHYSIONET_URL"].split(", "))
+        monkeypatch.delenv("ECGTF_PHYSIONET_URL")
+    records = {"A00001.hea": b"header", "A00001.mat": b"samples"}
+    server.files = {"REFERENCE-v3.csv": b"A00001,N\n", "training2017.zip": zipped(records)}
+    monkeypatch.setattr(Cinc2017, "size", 1)
+    with pytest.raises(ConnectionError, match=r"REFERENCE-v3\.csv.*wrong SHA-256"):  # these are not the real files
+        ensure_database("cinc2017", tmp_path)
+    assert Cinc2017.checksums.keys() == server.files.keys()
+    sums = {name: hashlib.sha256(body).hexdigest() for name, body in server.files.items()}
+    monkeypatch.setattr(Cinc2017, "checksums", sums)
+    ensure_database("cinc2017", tmp_path)
+    assert on_disk(tmp_path / "cinc2017") == records | {"REFERENCE-v3.csv": b"A00001,N\n"}
+    assert bool(ranges(server, "SHA256SUMS.txt")) != is_physionet
 
 
 def test_the_mirror_is_asked_before_physionet():

@@ -3,7 +3,7 @@
 import logging
 import os
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
@@ -28,19 +28,32 @@ Chooser = Callable[[Collection[str]], list[str]]
 
 
 @contextmanager
-def connect(address: str, folder: Path, choose: Chooser) -> Iterator["Client"]:
-    """Yield a client for the project at `address`, such as "mitdb/1.0.0", that has read its list of checksums."""
+def connect(address: str, folder: Path, choose: Chooser, known: Mapping[str, str]) -> Iterator["Client"]:
+    """Yield a client for the project at `address`, such as "mitdb/1.0.0", that has the checksums of its files.
+
+    `known` holds them for a project that publishes no list. A mirror that the user chose may still have one.
+    """
     chosen = [base.strip() for base in os.environ.get("ECGTF_PHYSIONET_URL", "").split(",") if base.strip()]
     with requests.Session() as session:
         downloader = Downloader([f"{base.rstrip('/')}/{address}/" for base in chosen or PHYSIONET_URLS], session)
-        listing = unfinished_path(folder, CHECKSUMS)
-        try:
-            listing.unlink(missing_ok=True)  # nothing could prove a resumed list right
-            downloader.fetch(CHECKSUMS, listing, partial(_read_checksums, choose=choose), lambda _: None)
-            checksums = _read_checksums(listing, choose)
-        finally:
-            listing.unlink(missing_ok=True)
+        checksums = dict(known)
+        if chosen or not known:
+            try:
+                checksums = _fetch_checksums(downloader, folder, choose)
+            except ConnectionError:
+                if not known:
+                    raise
         yield Client(downloader, folder, checksums)
+
+
+def _fetch_checksums(downloader: Downloader, folder: Path, choose: Chooser) -> dict[str, str]:
+    listing = unfinished_path(folder, CHECKSUMS)
+    try:
+        listing.unlink(missing_ok=True)  # nothing could prove a resumed list right
+        downloader.fetch(CHECKSUMS, listing, partial(_read_checksums, choose=choose), lambda _: None)
+        return _read_checksums(listing, choose)
+    finally:
+        listing.unlink(missing_ok=True)
 
 
 class Client:
@@ -76,10 +89,7 @@ class Client:
         """Download and check one file, and return where it waits. `report` is told the fraction received."""
         unfinished = unfinished_path(self._folder, file)
         check = partial(_require_checksum, expected=self._checksums[file])
-        try:
-            self._downloader.fetch(quote(file), unfinished, check, report)
-        except ConnectionError as error:
-            raise type(error)(f"{file}: {error}") from error
+        self._downloader.fetch(quote(file), unfinished, check, report)
         return unfinished
 
     def _one_by_one(self, files: list[str], advance: Callable[[int, float], None]) -> Iterator[str | None]:

@@ -1,14 +1,16 @@
 """Fetching one file over HTTP, with resume, retries and mirrors."""
 
 import logging
+import math
 import os
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from http import HTTPStatus
 from pathlib import Path
-from urllib.parse import urlsplit
+from urllib.parse import unquote, urlsplit
 
 import requests
 
@@ -17,6 +19,8 @@ from ecgtf import __version__
 TIMEOUTS_S = (4.0, 30.0)  # to connect, and between bytes
 RETRY_DELAYS_S = (0.5, 2.0, 6.0)
 MAX_RETRY_AFTER_S = 120.0
+MOST_SKIPPED_FILES = 63
+FIRST_TURN_S = 20.0  # for which a slower host sends a long file, before the faster is asked for the rest
 MAX_BYTES = 500_000_000  # the largest files, picsdb's, hold days of one 16-bit lead at 500 Hz: 86 MB a day
 _CHUNK_BYTES = 1 << 16
 
@@ -27,14 +31,33 @@ class NotServedError(ConnectionError):
     """The host answers, but has no such file; asking again will not help."""
 
 
+class _TurnEndedError(Exception):
+    """A host has stood in for a better one long enough, and the file can be resumed from there."""
+
+
+@dataclass
+class _Host:
+    base: str
+    not_before: float = -math.inf  # on the monotonic clock
+    failures: int = 0  # in a row
+    files_to_skip: int = 0
+
+    def seconds_to_wait(self) -> float:
+        return max(self.not_before - time.monotonic(), 0.0)
+
+    def note_failure(self) -> None:
+        """One failure is forgiven at once. A dead host is asked ever more rarely, since each try costs a wait."""
+        self.files_to_skip = min(2**self.failures - 1, MOST_SKIPPED_FILES)
+        self.failures += 1
+
+
 class Downloader:
-    """Fetches files from the first of several equivalent hosts that delivers them. Threads may share one."""
+    """Fetches files from equivalent hosts, of which the earlier are the faster. Threads may share one."""
 
     def __init__(self, bases: Sequence[str], session: requests.Session) -> None:
-        self.bases = list(bases)
+        self.hosts = [_Host(base) for base in bases]
         self.session = session
         self.has_connected = False
-        self._not_before: dict[str, float] = {}  # by host, on the monotonic clock
 
     def fetch(self, path: str, partial: Path, check: Callable[[Path], object], report: Callable[[float], None]) -> None:
         """Complete `partial` from `base + path`, until `check`, which raises ValueError, accepts it.
@@ -42,41 +65,49 @@ class Downloader:
         `report` is told the fraction received. After a failure `partial` holds what a later call can resume.
         """
         failures: dict[str, Exception] = {}
-        delays, furthest = list(RETRY_DELAYS_S), _size(partial)
+        delays, furthest, turn_s = list(RETRY_DELAYS_S), _size(partial), FIRST_TURN_S
+        skipped = [host for host in self.hosts if host.files_to_skip > 0]
+        for host in skipped:
+            host.files_to_skip -= 1
         while True:
-            serving = [base for base in self.bases if not isinstance(failures.get(base), NotServedError)]
-            for base in sorted(serving, key=self._seconds_to_wait):
-                if wait_s := self._seconds_to_wait(base):
+            for host in sorted(self._serving(failures), key=lambda host: (host.seconds_to_wait(), host in skipped)):
+                if wait_s := host.seconds_to_wait():
                     time.sleep(wait_s)
+                is_best = host is self._serving(failures)[0]
                 try:
-                    self._receive(base, path, partial, report)
+                    self._receive(host, path, partial, report, math.inf if is_best else turn_s)
                     check(partial)
-                except (requests.RequestException, NotServedError) as error:
-                    failures[base] = error
-                except ValueError as error:
-                    failures[base] = error
-                    partial.unlink(missing_ok=True)
+                except _TurnEndedError:
+                    skipped, turn_s = [], 2 * turn_s
+                    break
+                except NotServedError as error:
+                    failures[host.base] = error
+                except (requests.RequestException, ValueError) as error:
+                    failures[host.base] = error
+                    host.note_failure()
+                    if not isinstance(error, requests.RequestException):
+                        partial.unlink(missing_ok=True)
                 else:
-                    self.bases = sorted(self.bases, key=base.__ne__)  # a dead host costs one wait, not one a file
+                    host.failures = host.files_to_skip = 0
                     return
-            if all(isinstance(error, NotServedError) for error in failures.values()):
-                raise NotServedError(_describe(failures))
+            if not self._serving(failures):
+                raise NotServedError(_describe(path, failures))
             if _size(partial) > furthest:  # a link that drops but advances is worth following
                 delays, furthest = list(RETRY_DELAYS_S), _size(partial)
             if not delays or not self.has_connected:  # with no network, fail at once
-                raise ConnectionError(_describe(failures))
+                raise ConnectionError(_describe(path, failures))
             time.sleep(delays.pop(0))
 
-    def _seconds_to_wait(self, base: str) -> float:
-        return max(self._not_before[base] - time.monotonic(), 0.0) if base in self._not_before else 0.0
+    def _serving(self, failures: dict[str, Exception]) -> list[_Host]:
+        return [host for host in self.hosts if not isinstance(failures.get(host.base), NotServedError)]
 
-    def _receive(self, base: str, path: str, partial: Path, report: Callable[[float], None]) -> None:
+    def _receive(self, host: _Host, path: str, partial: Path, report: Callable[[float], None], turn_s: float) -> None:
         received = _size(partial)
         # A byte range is only meaningful in a body that is not compressed on the way.
         headers = {"User-Agent": f"ecgtf/{__version__}", "Accept-Encoding": "identity"}
         if received:
             headers["Range"] = f"bytes={received}-"
-        with self.session.get(base + path, headers=headers, stream=True, timeout=TIMEOUTS_S) as response:
+        with self.session.get(host.base + path, headers=headers, stream=True, timeout=TIMEOUTS_S) as response:
             self.has_connected = True
             status = response.status_code
             if received and status == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
@@ -84,14 +115,16 @@ class Downloader:
             if 400 <= status < 500 and status not in (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS):
                 raise NotServedError(f"HTTP {status}")
             if status >= 400 and (wait_s := retry_after(response.headers.get("Retry-After", ""))):
-                if not self._seconds_to_wait(base):
-                    log.warning("%s is busy, and will not be asked for %.0f s.", urlsplit(base).hostname, wait_s)
-                self._not_before[base] = time.monotonic() + wait_s
+                if not host.seconds_to_wait():
+                    log.warning("%s is busy, and will not be asked for %.0f s.", urlsplit(host.base).hostname, wait_s)
+                host.not_before = time.monotonic() + wait_s
             response.raise_for_status()
             if status != HTTPStatus.PARTIAL_CONTENT:
                 received = 0
             length = int(response.headers.get("Content-Length", 0))
             total = received + length
+            can_resume = status == HTTPStatus.PARTIAL_CONTENT or response.headers.get("Accept-Ranges") == "bytes"
+            turn_ends = time.monotonic() + turn_s if can_resume else math.inf
             with partial.open("ab" if received else "wb") as file:
                 for chunk in response.iter_content(_CHUNK_BYTES):
                     received += len(chunk)
@@ -99,6 +132,8 @@ class Downloader:
                         raise ValueError(f"the file is over the limit of {MAX_BYTES // 10**6} MB")
                     file.write(chunk)
                     report(min(received / total, 1.0) if length else 0.0)
+                    if received < total and time.monotonic() > turn_ends:
+                        raise _TurnEndedError
                 file.flush()
                 os.fsync(file.fileno())
 
@@ -125,8 +160,10 @@ def _size(path: Path) -> int:
     return path.stat().st_size if path.exists() else 0
 
 
-def _describe(failures: dict[str, Exception]) -> str:
-    return "; ".join(f"{urlsplit(base).hostname or base}: {_reason(error)}" for base, error in failures.items())
+def _describe(path: str, failures: dict[str, Exception]) -> str:
+    name = unquote(path or urlsplit(next(iter(failures))).path)  # without a path, the base is the whole address
+    reasons = (f"{urlsplit(base).hostname or base}: {_reason(error)}" for base, error in failures.items())
+    return f"{name}: {'; '.join(reasons)}"
 
 
 def _reason(error: Exception) -> str:

@@ -1,7 +1,8 @@
 """What PhysioNet's databases share."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
+from types import MappingProxyType
 
 from ecgtf.records.annotations import Annotations
 from ecgtf.records.databases.base import Database, Recording
@@ -14,10 +15,12 @@ class PhysioNetDatabase(Database):
 
     Attributes:
         project: Its name at PhysioNet, if that is not its name here.
+        checksums: The SHA-256 of each file to download, if the project publishes no `SHA256SUMS.txt`.
     """
 
     project: str = ""
     version: str | None = "1.0.0"
+    checksums: Mapping[str, str] = MappingProxyType({})
 
     def wanted_files(self, listed: Collection[str]) -> list[str]:
         """The paths to download, given all those in the publisher's list of checksums."""
@@ -45,7 +48,7 @@ class PhysioNetDatabase(Database):
     def _download(self, folder: Path, verify: bool) -> None:
         from ecgtf.records.databases.physionet_client import connect  # requests is slow to import
 
-        with connect(self._address(), folder, self.wanted_files) as client:
+        with connect(self._address(), folder, self.wanted_files, self.checksums) as client:
             client.complete(client.wanted, verify)
 
 

@@ -13,6 +13,11 @@ from ecgtf.records.databases.physionet.base import PhysioNetDatabase
 from ecgtf.records.databases.staging import progress_bar, publish
 
 ARCHIVE, REFERENCE = "training2017.zip", "REFERENCE-v3.csv"
+# PhysioNet publishes no list of checksums for this project. Several public downloaders agree on these.
+CHECKSUMS = {
+    ARCHIVE: "25fdbab36bb6724b66a4d2c26ff89f6b9d6ff87e6aed714d24cf5bf071cd1255",
+    REFERENCE: "ae517e474b0bc89a7517ad876b5b4dadc6c94f680d0665c04746db9432df855b",
+}
 CLASSES = {"N": ("normal",), "A": ("af",), "O": ("other",), "~": ("noisy",)}
 RHYTHMS: dict[str, tuple[str, ...]] = {"N": ("N",), "A": ("AFIB",), "O": (), "~": ("NOISE",)}
 LABELS: dict[str, Mapping[str, tuple[str, ...]]] = {"cinc2017": CLASSES, "rhythm3_broad": RHYTHMS | {"O": ("OTHER",)}}
@@ -31,6 +36,7 @@ class Cinc2017(PhysioNetDatabase):
 
     name, project, credit, size = "cinc2017", "challenge-2017", "Clifford et al. 2017", 8_528
     labellings = ("cinc2017",)
+    checksums = CHECKSUMS
 
     def recordings(self, folder: Path, labelling: str) -> list[Recording]:
         """The records on disk, by name. One that the table of labels lacks has a `problem`."""
@@ -69,7 +75,7 @@ class Cinc2017(PhysioNetDatabase):
             _unpack(folder / ARCHIVE, folder, verify=False)  # put there by hand
             if len(self.present(folder)) >= size:
                 return
-        with connect(self._address(), folder, self.wanted_files) as client:
+        with connect(self._address(), folder, self.wanted_files, self.checksums) as client:
             # A table that lists only a part of the records is replaced too.
             client.complete([REFERENCE], verify or len(_read_reference(folder)) < size)
             if verify or len(_records_on_disk(folder)) < size:
