@@ -40,7 +40,10 @@ class Family(MutableMapping[str, Any]):
         self._built_in: set[str] = set()
 
     def add_built_in(self, members: dict[str, Any]) -> None:
-        """Add ecgtf's own members, whose names no plugin may take."""
+        """Add ecgtf's own members, whose names no plugin may take.
+
+        One that is given as "module:name" is imported on first use.
+        """
         self._members.update(members)
         self._built_in.update(members)
 
@@ -62,6 +65,9 @@ class Family(MutableMapping[str, Any]):
     def __getitem__(self, name: str) -> Any:
         if name not in self._loaded():
             load_entry_points()
+        if name in self._built_in and isinstance(place := self._members[name], str):
+            module, _, attribute = place.partition(":")
+            self._members[name] = getattr(import_module(module), attribute)
         return self._members[name]
 
     def __setitem__(self, name: str, member: Any) -> None:
@@ -93,7 +99,11 @@ DECOMPOSITIONS = Family("decomposition", "ecgtf.transforms")
 DENOISERS = Family("denoiser", "ecgtf.filters")
 DETECTORS = Family("detector", "ecgtf.beats")
 DATABASES = Family("database", "ecgtf.records.databases")
-FAMILIES = {family.kind: family for family in (BACKBONES, TRANSFORMS, DECOMPOSITIONS, DENOISERS, DETECTORS, DATABASES)}
+AUGMENTATIONS = Family("augmentation", "ecgtf.augmentation")
+FAMILIES = {
+    family.kind: family
+    for family in (BACKBONES, TRANSFORMS, DECOMPOSITIONS, DENOISERS, DETECTORS, DATABASES, AUGMENTATIONS)
+}
 
 
 def register(family: str, name: str) -> Callable[[Member], Member]:
@@ -107,6 +117,7 @@ def register(family: str, name: str) -> Callable[[Member], Member]:
     | `denoiser` | `x` (..., samples), `fs` | The cleaned array |
     | `detector` | `x` (samples,), `fs` | The sample indices of the R peaks |
     | `database` | Nothing | An `ecgtf.records.databases.Database` |
+    | `augmentation` | `fs` | A function from a training batch's (signal, target) to the same, changed |
 
     Example:
         >>> import ecgtf
