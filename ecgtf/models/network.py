@@ -4,11 +4,10 @@ from collections.abc import Sequence
 
 import torch
 from torch import Tensor, nn
-from torch.nn import functional
 
 from ecgtf.models.covariate_head import CovariateHead
 from ecgtf.models.spec import IMAGE_CHANNELS, Architecture, ImageSpec, ModelSpec
-from ecgtf.transforms import Image, checks
+from ecgtf.transforms import Image, checks, elementwise
 
 BASELINE_S = 1.0
 # Kept voltages are counted in an ordinary ECG's root mean square, so that they are as large as standardised signals.
@@ -23,7 +22,10 @@ def remove_baseline(x: Tensor, fs: float) -> Tensor:
     x = x - x.mean(dim=-1, keepdim=True)
     baseline = x
     for _ in range(2):
-        sums = functional.pad(baseline, (half + 1, half), mode="replicate").cumsum(dim=-1)
+        # Several times as fast on a CPU as torch's own padding by replication.
+        before = baseline[..., :1].expand(*x.shape[:-1], half + 1)
+        after = baseline[..., -1:].expand(*x.shape[:-1], half)
+        sums = torch.cat([before, baseline, after], dim=-1).cumsum(dim=-1)
         baseline = (sums[..., 2 * half + 1 :] - sums[..., : -2 * half - 1]) / (2 * half + 1)
     return x - baseline
 
@@ -134,7 +136,7 @@ class TimeFrequencyNet(nn.Module):
     def _signed(self, x: Tensor) -> Tensor:
         # asinh is linear for P and T waves, and logarithmic for the far larger QRS complex.
         signed = self.transform.signed(x.flatten(0, 1))  # type: ignore[union-attr, operator]
-        return torch.asinh(2 * signed).unflatten(0, (x.shape[0], x.shape[1], 1))
+        return elementwise.asinh(2 * signed).unflatten(0, (x.shape[0], x.shape[1], 1))
 
     def heads(self, images: Tensor, features: Tensor | None = None) -> tuple[Tensor, list[Tensor]]:
         """The logits, and those of the auxiliary heads that training also scores."""

@@ -10,8 +10,8 @@ from ecgtf.transforms import checks
 from ecgtf.transforms.axes import frame_times
 from ecgtf.transforms.constants import pick_rows
 from ecgtf.transforms.devices import run_or_use_cpu
+from ecgtf.transforms.engine import direct
 from ecgtf.transforms.engine import execution as engine
-from ecgtf.transforms.engine import short
 from ecgtf.transforms.kernels import Row
 
 
@@ -96,8 +96,8 @@ class FilterBank(Transform):
         return self._apply_to(x, lambda checked: self._by_frequency(checked, self._signed))
 
     def _signed(self, x: Tensor, rows: tuple[Row, ...]) -> Tensor:
-        if short.suits(x, rows, self.frames):
-            return short.signed(x, rows, self.frames)
+        if direct.suits(x, rows, self.frames):
+            return direct.signed(x, rows, self.frames)
         return engine.power(x, rows, self.frames, signed=True)
 
     def compute(self, x: Tensor) -> Tensor:

@@ -10,10 +10,13 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 from torch.autograd.forward_ad import unpack_dual
 
 Numbers = Sequence[float] | np.ndarray | Tensor
+
+# Environment variables that keep all work on the torch path, which is the reference.
+TORCH_ONLY = ("ECGTF_TORCH_ONLY", "NUMBA_DISABLE_JIT")
 
 _ALWAYS_FITS = 2**28
 
@@ -44,8 +47,21 @@ def trusted() -> Iterator[None]:
         _trust.given = before
 
 
+def fixed(name: str, value: object) -> None:
+    """Refuse a setting that asks for a gradient, or holds one that does, as none would ever reach it."""
+    if isinstance(value, list | tuple | nn.ParameterList):
+        for member in value:
+            fixed(name, member)
+    elif isinstance(value, Tensor) and value.requires_grad:
+        raise ValueError(
+            f"{name} cannot be learnt: a transform's settings are fixed when it is made, and gradients reach only the "
+            "signal. Pass plain numbers, or the tensor's .detach()"
+        )
+
+
 def positive(name: str, value: object) -> float:
     """Return a setting as a float, or refuse it by name."""
+    fixed(name, value)
     if isinstance(value, Tensor | np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -57,6 +73,7 @@ def positive(name: str, value: object) -> float:
 
 def whole(name: str, value: object, least: int = 1) -> int:
     """Return a setting as an int, or refuse it by name."""
+    fixed(name, value)
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
     return int(value)
@@ -71,6 +88,7 @@ def one_of(name: str, value: object, choices: Sequence[str]) -> str:
 
 def frequencies(name: str, values: Numbers, fs: float) -> tuple[float, ...]:
     """Return frequencies in hertz that lie above zero and not above Nyquist."""
+    fixed(name, values)
     try:
         hertz = np.array(values.tolist() if isinstance(values, Tensor) else values, dtype=float)
     except (TypeError, ValueError):
@@ -118,6 +136,11 @@ def is_plain_float32(x: Tensor) -> bool:
     if torch.jit.is_tracing() or torch._C._are_functorch_transforms_active() or torch._C._len_torch_dispatch_stack():
         return False
     return not (x.requires_grad and torch.is_grad_enabled()) and unpack_dual(x).tangent is None
+
+
+def may_leave_torch_path(x: Tensor) -> bool:
+    """Say whether one of the CPU's faster paths may take x: it is plain float32, and they are not switched off."""
+    return is_plain_float32(x) and all(os.environ.get(name, "0") in ("", "0") for name in TORCH_ONLY)
 
 
 def refuse_export(what: str, why: str) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ecgtf.transforms import checks
+from ecgtf.transforms import checks, elementwise
 from ecgtf.transforms.constants import kept
 
 
@@ -67,7 +67,7 @@ class Image(nn.Module):
     def _level(self, relative: Tensor) -> Tensor:
         if self.scale == "log":
             floor = 10 ** (-self.dynamic_range_db / 10 - 1)
-            return 1 + relative.clamp_min(floor).log10() * (10 / self.dynamic_range_db)
+            return 1 + elementwise.log10(relative.clamp_min(floor)) * (10 / self.dynamic_range_db)
         if self.scale == "magnitude":
             # The root's slope at zero is infinite.
             return relative.clamp_min(1e-30).sqrt() * (relative > 0)

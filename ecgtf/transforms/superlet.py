@@ -5,6 +5,7 @@ import numbers
 from collections.abc import Sequence
 
 import numpy as np
+from torch import Tensor
 
 from ecgtf.transforms import checks
 from ecgtf.transforms.base import FilterBank
@@ -67,7 +68,8 @@ class Superlet(FilterBank):
 
 
 def _orders(hertz: np.ndarray, order: object) -> np.ndarray:
-    ends = np.ravel(np.array(order, dtype=object)).tolist()
+    checks.fixed("order", order)
+    ends = np.ravel(np.array(order.tolist() if isinstance(order, Tensor) else order, dtype=object)).tolist()
     if len(ends) not in (1, 2) or not all(isinstance(end, numbers.Real) and 1 <= float(end) <= 1000 for end in ends):
         raise ValueError(f"order must be a number from 1 to 1000, or a pair of them, not {order!r}")
     position = (hertz - hertz.min()) / (np.ptp(hertz) or 1)

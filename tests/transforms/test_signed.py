@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import torch
 
-from ecgtf.transforms import CWT, STFT, Stockwell, Superlet
-from ecgtf.transforms.engine import execution, short
+from ecgtf.transforms import CWT, STFT, Stockwell, Superlet, elementwise
+from ecgtf.transforms.engine import direct, execution
 
 FREQS = [30, 0.2, 4, 5, 11]
 MEMBERS = {
@@ -64,9 +64,18 @@ def test_signed_runs_in_onnxruntime(rng, tmp_path):
     np.testing.assert_allclose(onnxruntime.InferenceSession(path).run(None, {"x": x.numpy()})[0], model(x), atol=1e-4)
 
 
-@pytest.mark.parametrize("member", [STFT(100, [2, 9, 45], 0.3, 50), CWT(100, [1, 9, 45], 1.5, 125)])
-def test_the_matrix_for_short_windows_agrees_with_the_general_path(member, rng):
-    x = torch.tensor(rng.normal(size=(130, 250)))
-    assert short.suits(x, member.rows, member.frames)
-    general = execution.power(x, member.rows, member.frames, signed=True)
-    assert (member.signed(x) - general).norm() < 1e-8 * general.norm()
+@pytest.mark.parametrize("seed", range(12))
+def test_plain_convolution_agrees_with_the_general_path(seed):
+    rng = np.random.default_rng(seed)
+    frames, step, freqs = int(rng.integers(1, 300)), int(rng.integers(1, 6)), np.sort(rng.uniform(4, 50, 3))
+    member = CWT(100, freqs, rng.uniform(1, 2), frames) if seed % 2 else STFT(100, freqs, rng.uniform(0.1, 1), frames)
+    x = torch.tensor(rng.normal(size=(frames * step, 5))).T
+    assert direct.suits(x.float(), member.rows, frames)
+    general = execution.power(x, member.rows, frames, signed=True)
+    assert (member.signed(x.float()) - general).norm() < 2e-6 * general.norm()
+
+
+@pytest.mark.parametrize("name", ["asinh", "log10"])
+def test_numpys_functions_equal_torchs_in_any_layout(name, rng):
+    x = torch.tensor(10 ** rng.uniform(-20, 20, (7, 50)) * rng.choice([-1, 0, 1], (7, 50))).float().T[::2]
+    torch.testing.assert_close(getattr(elementwise, name)(x), getattr(torch, name)(x), equal_nan=True)

@@ -2,7 +2,6 @@
 
 import functools
 import math
-import os
 
 import numpy as np
 import torch
@@ -21,9 +20,6 @@ from ecgtf.transforms.kernels import Row
 # Complex values in one inverse FFT. A GPU wants larger pieces than a CPU's cache holds.
 CHUNK = 2**20
 GPU_CHUNK = 2**24
-
-# Environment variables that switch the fused kernel off.
-TORCH_ONLY = ("ECGTF_TORCH_ONLY", "NUMBA_DISABLE_JIT")
 
 
 def power(x: Tensor, rows: tuple[Row, ...], frames: int | None, signed: bool = False) -> Tensor:
@@ -66,8 +62,7 @@ def _fused(
     x: Tensor, rows: tuple[Row, ...], frames: int | None, degree: int, signed: bool = False, is_complex: bool = False
 ) -> Tensor | None:
     """Return the fused kernel's result, or None where torch has to do the work."""
-    switched_off = any(os.environ.get(name, "0") not in ("", "0") for name in TORCH_ONLY)
-    if switched_off or not checks.is_plain_float32(x):
+    if not checks.may_leave_torch_path(x):
         return None
     from ecgtf.transforms.fused import execution as fused  # numba takes a while to import
 
