@@ -8,14 +8,12 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-from scipy.fft import dct, idct
 
 from ecgtf.beats import detect_rpeaks
 from ecgtf.beats.checks import Indices, Signal
 from ecgtf.beats.compiled import compiled, in_place
 from ecgtf.beats.small_arrays import cut_beats, median_beat, quantile
-from ecgtf.datasets.features.window_spectrum import SPECTRUM_FEATURES, band_response, spectrum_features
-from ecgtf.filters.gaps import bridge
+from ecgtf.datasets.features.window_spectrum import SPECTRUM_FEATURES, band_pass, spectrum_features
 from ecgtf.registry import Part
 
 #: The sets of features, and how many numbers each has.
@@ -79,10 +77,11 @@ def describe_windows(
 def _describe_block(windows: np.ndarray, fs: float, names: Sequence[str], detector: Part, out: np.ndarray) -> None:
     windows = windows.astype(np.float64, order="C")
     sets = {name: np.zeros((len(windows), WINDOW_FEATURES[name])) for name in names}
-    if "spectrum" in sets:
-        sets["spectrum"] = spectrum_features(bridge(windows), fs)
+    if "spectrum" in sets or "shape" in sets:
+        spectra, filtered = band_pass(windows, fs)
+    if "spectrum" in sets:  # before `_shape` overwrites the filtered windows
+        sets["spectrum"] = spectrum_features(spectra, filtered, fs)
     if "rr" in sets or "shape" in sets:
-        filtered = _band_pass(windows, fs) if "shape" in sets else windows
         for row, x in enumerate(windows):
             peaks = detect_rpeaks(x, fs, detector.name, **detector.options)
             if len(peaks) < MIN_BEATS:
@@ -92,15 +91,6 @@ def _describe_block(windows: np.ndarray, fs: float, names: Sequence[str], detect
             if "shape" in sets:
                 sets["shape"][row] = _shape(filtered[row], float(fs), peaks)
     out[:] = np.hstack([sets[name] for name in names])
-
-
-def _band_pass(windows: Signal, fs: float) -> Signal:
-    """1 to 25 Hz, with no delay."""
-    spectra = dct(windows)
-    for row in np.flatnonzero(~np.isfinite(spectra[:, 0])):  # a missing sample spoils every coefficient
-        spectra[row] = dct(bridge(windows[row]))
-    spectra *= band_response(windows.shape[1], fs)
-    return idct(spectra, overwrite_x=True)
 
 
 @compiled
