@@ -28,7 +28,7 @@ def test_every_backbone_maps_signals_to_logits_and_trains_all_its_weights(name, 
     torch.manual_seed(0)
     network, signal = build_network(spec(name, leads)), torch.randn(2, 2, 640) if leads else torch.randn(2, 640)
     logits, auxiliary = network.heads(network.images(signal), None)
-    assert len(auxiliary) == (2 if name == "googlenet" else 0)
+    assert len(auxiliary) == (2 if name in ("googlenet", "shape_rhythm") else 0)
     sum(head.square().sum() for head in (logits, *auxiliary)).backward()
     assert all(weight.grad is not None for weight in network.parameters())
     assert network.eval()(signal).shape == (2, 3) and network.embed(signal).shape[1] > 3

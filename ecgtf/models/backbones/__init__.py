@@ -8,6 +8,8 @@ from typing import Any
 from torch import nn
 
 from ecgtf.models.backbones.resnet1d import ResNet1D
+from ecgtf.models.backbones.s4 import S4
+from ecgtf.models.backbones.shape_rhythm import ShapeRhythmNet
 from ecgtf.models.backbones.small_cnn import SmallCNN
 from ecgtf.models.backbones.timm_models import from_timm, timm_names
 from ecgtf.models.backbones.torchvision_models import SMALLEST_SIDE, from_torchvision
@@ -18,12 +20,17 @@ BACKBONES.add_built_in(
     {
         "small_cnn": SmallCNN,
         "resnet1d": ResNet1D,
+        "shape_rhythm": ShapeRhythmNet,
+        "s4": S4,
         "resnet18": partial(from_timm, "resnet18"),
         **{name: partial(from_torchvision, name) for name in SMALLEST_SIDE},
     }
 )
 
-__all__ = ["BACKBONES", "ResNet1D", "SmallCNN", "build_backbone"]
+#: The backbones that run along time alone, and lay an image out for that themselves.
+ROWS_AS_CHANNELS = ("resnet1d", "shape_rhythm", "s4")
+
+__all__ = ["BACKBONES", "ROWS_AS_CHANNELS", "S4", "ResNet1D", "ShapeRhythmNet", "SmallCNN", "build_backbone"]
 
 
 def find_backbone(name: str) -> Any:

@@ -24,7 +24,24 @@ class _Block(nn.Module):
         return (self.shortcut(x) + self.body(x)).relu()
 
 
-class ResNet1D(nn.Module):
+class ResNetTrunk(nn.Module):
+    """`ResNet1D` up to its last layer. It gives each channel's mean and maximum over time, as (batch, 2 * width)."""
+
+    def __init__(
+        self, shape: Shape, width: int, depth: int, kernel: int, stem_kernel: int, stem_stride: int, halvings: int
+    ) -> None:
+        super().__init__()
+        self.stem = nn.Sequential(*_convolution(shape[0] * shape[1], width, stem_kernel, stem_stride), nn.ReLU(True))
+        steps = [(2, 1) if block < halvings else (1, 2 ** (block - halvings)) for block in range(depth)]
+        self.blocks = nn.Sequential(*(_Block(width, kernel, stride, dilation) for stride, dilation in steps))
+
+    def forward(self, images: Tensor) -> Tensor:
+        """(batch, channels, rows, columns) to (batch, 2 * width)."""
+        x = self.blocks(self.stem(images.flatten(1, 2).unsqueeze(2).contiguous(memory_format=torch.channels_last)))
+        return torch.cat([x.mean(dim=(2, 3)), x.amax(dim=(2, 3))], dim=1)
+
+
+class ResNet1D(ResNetTrunk):
     """Maps (batch, channels, rows, columns) to logits. Every row of every channel is an input channel, since a pattern
     means something else in another band. That costs far less than a two-dimensional network.
 
@@ -52,15 +69,11 @@ class ResNet1D(nn.Module):
         halvings: int = 3,
         dropout: float = 0.2,
     ) -> None:
-        super().__init__()
         if min(width, depth, kernel, stem_kernel, stem_stride) < 1 or kernel % 2 == 0:
             raise ValueError("resnet1d needs an odd kernel, and a width, depth and stem of at least 1.")
-        self.stem = nn.Sequential(*_convolution(shape[0] * shape[1], width, stem_kernel, stem_stride), nn.ReLU(True))
-        steps = [(2, 1) if block < halvings else (1, 2 ** (block - halvings)) for block in range(depth)]
-        self.blocks = nn.Sequential(*(_Block(width, kernel, stride, dilation) for stride, dilation in steps))
+        super().__init__(shape, width, depth, kernel, stem_kernel, stem_stride, halvings)
         self.head = nn.Sequential(nn.Dropout(dropout), nn.Linear(2 * width, n_classes))
 
     def forward(self, images: Tensor) -> Tensor:
         """(batch, channels, rows, columns) to (batch, n_classes)."""
-        x = self.blocks(self.stem(images.flatten(1, 2).unsqueeze(2).contiguous(memory_format=torch.channels_last)))
-        return self.head(torch.cat([x.mean(dim=(2, 3)), x.amax(dim=(2, 3))], dim=1))
+        return self.head(super().forward(images))
