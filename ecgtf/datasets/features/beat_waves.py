@@ -3,7 +3,6 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.signal import butter, sosfiltfilt
 
 from ecgtf.datasets.features.beat_series import local_mean, local_quantile, local_template, most_alike, shifted
 from ecgtf.datasets.features.beat_timing import Timing
@@ -32,6 +31,8 @@ class Waves:
     def __init__(self, x: np.ndarray, fs: float, peaks_s: np.ndarray, timing: Timing) -> None:
         self._fs, self._timing = fs, timing
         self._raw = x / (x.std(dtype=np.float64) or 1.0)
+        from scipy.signal import butter, sosfiltfilt  # slow to import, and only models of beats need it
+
         band = butter(2, [0.7, min(35, 0.45 * fs)], "bandpass", fs=fs, output="sos")
         self._clean = sosfiltfilt(band, self._raw, padlen=0)
         self._peaks = np.round(peaks_s * fs).astype(int)
@@ -160,6 +161,8 @@ class Waves:
 
     def _departures(self) -> np.ndarray:
         """(beats, 10): how far each tenth of the beat lies from the template, in units of the usual scatter."""
+        from scipy.signal import butter, sosfiltfilt
+
         smooth = sosfiltfilt(butter(2, min(15, 0.45 * self._fs), fs=self._fs, output="sos"), self._clean, padlen=0)
         waves = self._cut(_WHOLE_BEAT, x=smooth)
         waves = waves[:, np.arange(30) * waves.shape[1] // 30] / self._scale

@@ -5,7 +5,6 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
-from scipy.signal import butter, sosfiltfilt
 
 from ecgtf.datasets.features.beat_timing import Timing, prematurity_features
 from ecgtf.datasets.features.beat_waves import Waves
@@ -98,6 +97,8 @@ def _timing(before: np.ndarray, after: np.ndarray) -> np.ndarray:
 
 def _shape(x: np.ndarray, fs: float, peaks: np.ndarray, before: np.ndarray) -> np.ndarray:
     """Each wave against the median of nearby beats that came on time: correlation, size and distance."""
+    from scipy.signal import butter, sosfiltfilt  # slow to import, and only models of beats need it
+
     x = sosfiltfilt(butter(2, [0.7, min(30, 0.45 * fs)], "bandpass", fs=fs, output="sos"), x, padlen=0)
     on_time = before >= 0.9 * _around(before, 33, 0.75)
     columns = []

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.fft import dct, idct
 
 from ecgtf.beats.checks import Signal
-from ecgtf.beats.compiled import compiled, in_place
 from ecgtf.beats.small_arrays import quantile
 from ecgtf.filters.gaps import bridge
+from ecgtf.jit import compiled, in_place
 
 BAND_EDGES_HZ = (0, 0.5, 1, 1.7, 2.5, 3.5, 5, 7, 10, 15, 22, 32)
 PARTS = 8  # of the window, whose loudness is compared

@@ -11,9 +11,9 @@ import numpy as np
 
 from ecgtf.beats import detect_rpeaks
 from ecgtf.beats.checks import Indices, Signal
-from ecgtf.beats.compiled import compiled, in_place
 from ecgtf.beats.small_arrays import cut_beats, median_beat, quantile
 from ecgtf.datasets.features.window_spectrum import SPECTRUM_FEATURES, band_pass, spectrum_features
+from ecgtf.jit import compiled, in_place
 from ecgtf.registry import Part
 
 #: The sets of features, and how many numbers each has.

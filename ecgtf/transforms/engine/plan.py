@@ -8,7 +8,6 @@ from typing import Generic, TypeVar
 
 import numpy as np
 import torch
-from scipy.interpolate import CubicSpline
 from torch import Tensor
 
 from ecgtf.transforms.engine.bank import Bank, build_bank
@@ -85,6 +84,8 @@ def _designs(rows: tuple[Row, ...], grid: Grid, blocks: Blocks, tolerance: float
         anchors = tuple(rows[index] for index in choose_anchors(rows, grid))
         design = design_bank(anchors, range(grid.fast), grid.nodes, grid.step, blocks, tolerance, signed)
         if len(anchors) < len(rows):
+            from scipy.interpolate import CubicSpline  # slow to import, and only dense grids need it
+
             spline = CubicSpline([row.centre for row in anchors], np.eye(len(anchors)))
             design = replace(design, spline=spline([row.centre for row in rows]))
         yield design

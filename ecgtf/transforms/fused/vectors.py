@@ -16,6 +16,8 @@ from llvmlite import ir
 from numba.core import types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
+from ecgtf import jit
+
 LANES = 8  # a complex vector holds this many real parts, then as many imaginary ones
 PAIR = 2 * LANES
 WIDE = 4 * LANES  # enough independent work to hide the latency of a multiplication
@@ -32,10 +34,7 @@ def entry_point(function: Callable[..., Any]) -> Any:
     # Numba's cache watches only the function's own file, so the name it is filed under covers the other files too.
     sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
     function.__qualname__ += f"_{zlib.crc32(sources):08x}"
-    try:
-        return numba.njit(nogil=True, error_model="numpy", cache=True)(function)
-    except RuntimeError:
-        return numba.njit(nogil=True, error_model="numpy")(function)
+    return jit.compiled(function)
 
 
 # For functions that allocate nothing. Numba would count references to their arrays within the inner loops, and the
