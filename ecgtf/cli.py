@@ -1,11 +1,15 @@
-"""The `ecgtf` command. Only the chosen workflow is imported, so that `--help` answers at once."""
+"""The `ecgtf` command. Only the chosen workflow is imported, and for `--help` only its arguments."""
 
 import argparse
+import atexit
 import errno
+import gc
 import io
 import os
 import sys
+from copy import copy
 from importlib import import_module
+from importlib.util import find_spec
 
 from ecgtf import __version__, load_plugins
 
@@ -29,6 +33,8 @@ USER_ERRORS = (ValueError, OSError, MemoryError, ImportError)
 def main(argv: list[str] | None = None) -> int:
     """Run one command and return its exit code. ECGTF_DEBUG=1 keeps the traceback of an error."""
     _escape_unprintable()
+    if argv is None:  # the process is ours
+        _collect_garbage_rarely()
     arguments = sys.argv[1:] if argv is None else argv
     command = _overview().parse_args(arguments[:1]).command
     try:
@@ -53,6 +59,12 @@ def _escape_unprintable() -> None:
             stream.reconfigure(errors="backslashreplace")
 
 
+def _collect_garbage_rarely() -> None:
+    """Importing torch makes a million lasting objects, and searching them for cycles is a quarter of a short run."""
+    gc.set_threshold(100_000, 10, 10)
+    atexit.register(gc.freeze)  # nor are they searched as Python ends
+
+
 def _overview() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="ecgtf", description="ECG classification through time-frequency images.")
     parser.add_argument("--version", action="version", version=f"ecgtf {__version__}")
@@ -68,13 +80,29 @@ def _run(command: str, arguments: list[str]) -> int:
     _add_plugin_option(early)
     found, arguments = early.parse_known_args(arguments)
     load_plugins(found.plugin)
-    workflow = import_module(f"ecgtf.workflows.{command}")
-    if command == "train":  # Hydra has its own parser
-        return workflow.main(arguments, found.plugin)
+    workflow, declared = f"ecgtf.workflows.{command}", f"ecgtf.workflows.arguments.{command}"
     parser = argparse.ArgumentParser(prog=f"ecgtf {command}", description=COMMANDS[command])
-    workflow.add_arguments(parser)
+    import_module(declared if find_spec(declared) else workflow).add_arguments(parser)
     _add_plugin_option(parser)
-    return workflow.run(parser.parse_args(arguments, found))
+    if command != "train":
+        options = _parse(parser, arguments, found)
+        return import_module(workflow).run(options)
+    if {"-h", "--help"} & set(arguments):
+        known, _ = parser.parse_known_args([word for word in arguments if word not in ("-h", "--help", "-c")])
+        print(parser.format_help(), import_module(declared).list_groups(known.config_dir), sep="\n")
+        parser.exit()
+    return import_module(workflow).main(arguments, found.plugin)  # Hydra has its own parser
+
+
+def _parse(parser: argparse.ArgumentParser, arguments: list[str], found: argparse.Namespace) -> argparse.Namespace:
+    """Files and overrides may stand before, between and after the flags."""
+    options, left_over = parser.parse_known_args(arguments, copy(found))
+    if not left_over:
+        return options
+    try:
+        return parser.parse_intermixed_args(arguments, found)
+    except TypeError:  # argparse cannot intermix an argument that excludes a flag, of which there is only ever one
+        parser.error(f"unrecognized arguments: {' '.join(left_over)}")
 
 
 def _add_plugin_option(parser: argparse.ArgumentParser) -> None:

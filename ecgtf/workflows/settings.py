@@ -11,23 +11,23 @@ from typing import Any, cast
 from hydra import compose, initialize_config_dir
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.errors import HydraException
+from hydra.errors import HydraException, OverrideParseException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
-from ecgtf.files import checkout_dir
 from ecgtf.models.spec import nested
 from ecgtf.plugins import load_plugins
 from ecgtf.training.settings import Settings
+from ecgtf.workflows.arguments.train import CONF_DIR
 from ecgtf.workflows.common.inheriting import (
     drop_replaced_options,
     inherit_design,
     offer_registered_parts,
     overridden_keys,
 )
+from ecgtf.workflows.common.overrides import as_typed, quoted
 
-CONF_DIR = (checkout_dir() or Path(__file__).resolve().parents[1]) / "conf"
 _OPEN_GROUPS = (
     "augment",
     "model",
@@ -51,7 +51,9 @@ def compose_settings(overrides: Sequence[str], config_dir: str | Path | None = N
         >>> compose_settings(["experiment=demo", "trainer.max_epochs=2"]).trainer.max_epochs
         2
     """
-    search = [f"hydra.searchpath=['file://{Path(config_dir).resolve().as_posix()}']"] if config_dir else []
+    overrides = as_typed(overrides)
+    folders = [quoted(f"file://{Path(config_dir).resolve().as_posix()}")] if config_dir else []
+    search = [f"hydra.searchpath=[{folder}]" for folder in folders]
     with plain_errors():
         prepare_plugins(overrides, config_dir)
         with _own_hydra(), initialize_config_dir(str(CONF_DIR), version_base="1.3"):
@@ -63,7 +65,7 @@ def prepare_plugins(overrides: Sequence[str], config_dir: str | Path | None) -> 
     for word in overrides:
         if (
             overridden_keys([word]) == {"plugins"}
-            and not (parsed := OverridesParser.create().parse_override(word)).is_sweep_override()
+            and not (parsed := OverridesParser.create().parse_overrides([word])[0]).is_sweep_override()
         ):
             load_plugins(_as_list(parsed.value()))
     offer_registered_parts([CONF_DIR, *([Path(config_dir)] if config_dir else [])])
@@ -146,6 +148,11 @@ def plain_errors() -> Iterator[None]:
     """Turn Hydra's and OmegaConf's errors into one line."""
     try:
         yield
+    except OverrideParseException as error:
+        raise ValueError(
+            f"{error.override} is not understood. Write KEY=VALUE, with a list as [a,b] and a mapping as {{a:1,b:2}}. "
+            "A key holds only ASCII letters, digits, _ and -; one with other characters goes in an experiment's file."
+        ) from error
     except (HydraException, OmegaConfBaseException, YAMLError) as error:
         text = str(error).split("Config search path")[0]
         if mistyped := re.match(r"Could not override '([^']+)'\.\s+To append", text):

@@ -1,6 +1,6 @@
 """`ecgtf train`: Hydra's command line around one experiment or a grid of them."""
 
-import json
+import argparse
 import os
 import shlex
 import sys
@@ -18,6 +18,8 @@ from omegaconf import DictConfig
 
 from ecgtf.training import Run, open_run
 from ecgtf.training.experiment import Experiment
+from ecgtf.workflows.arguments.train import add_arguments
+from ecgtf.workflows.common.overrides import as_typed, quoted
 from ecgtf.workflows.common.terminal import show_log, show_results
 from ecgtf.workflows.searching import sweep
 from ecgtf.workflows.settings import CONF_DIR, compose_settings, plain_errors, prepare_plugins, settings_to_train
@@ -25,6 +27,7 @@ from ecgtf.workflows.settings import CONF_DIR, compose_settings, plain_errors, p
 # Hydra writes nothing of its own: the run folder holds the configuration. Given here and not in train.yaml, so
 # that a run's config.yaml behaves the same.
 _QUIET_HYDRA = ["hydra/job_logging=none", "hydra.run.dir=.", "hydra.output_subdir=null", "hydra.job.chdir=false"]
+_PATH_FLAGS = ("--config-dir", "-cd", "--config-path", "-cp")
 
 
 def train(
@@ -64,18 +67,18 @@ def train_command(overrides: Sequence[str], *flags: str) -> str:
 
 def main(arguments: list[str], plugins: Sequence[str] = ()) -> int:
     """Run Hydra's command line, and return the exit code. `plugins` are those of --plugin."""
+    overrides, flags = _overrides_and_flags(arguments)
     if plugins:  # as an option, they reach a sweep's other processes and config.yaml
-        arguments = [*arguments, f"plugins={json.dumps(list(plugins), ensure_ascii=False)}"]
+        overrides.append(f"plugins=[{','.join(map(quoted, plugins))}]")
+    parser = argparse.ArgumentParser(prog="ecgtf train", add_help=False)
+    add_arguments(parser)
+    known, _ = parser.parse_known_args([flag for flag in flags if flag != "-c"])  # not short for -cd
+    overrides = as_typed(overrides, is_sweep=known.multirun or "hydra.mode=MULTIRUN" in overrides)
     sweep.started.clear()
-    first_override = next((index for index, word in enumerate(arguments) if _is_override(word)), len(arguments))
-    # Hydra wants its overrides in one run, with flags before or after them.
-    overrides = [word for word in arguments if _is_override(word)]
-    flags = arguments[:first_override] + [word for word in arguments[first_override:] if not _is_override(word)]
     failures: list[Exception] = []
     job = update_wrapper(partial(_job, sys.argv, failures), _job)
     with plain_errors(), _command_line([sys.argv[0], *_QUIET_HYDRA, *overrides, *flags]), _full_errors():
-        config_dir = next((after for flag, after in pairwise(flags) if flag in ("--config-dir", "-cd")), None)
-        prepare_plugins(overrides, config_dir)
+        prepare_plugins(overrides, known.config_dir)
         try:
             hydra.main(str(CONF_DIR), "train", version_base="1.3")(job)()
         except Exception as error:
@@ -87,8 +90,14 @@ def main(arguments: list[str], plugins: Sequence[str] = ()) -> int:
     return sweep.finish(sweep.started[0]) if sweep.started else 0
 
 
-def _is_override(word: str) -> bool:
-    return not word.startswith("-") and ("=" in word or word.startswith("~"))
+def _overrides_and_flags(arguments: list[str]) -> tuple[list[str], list[str]]:
+    """Hydra wants its overrides in one run, with no flag between them."""
+    overrides: list[str] = []
+    flags: list[str] = []
+    for before, word in pairwise(["", *arguments]):
+        is_override = not word.startswith("-") and ("=" in word or word.startswith("~"))
+        (overrides if is_override and before not in _PATH_FLAGS else flags).append(word)
+    return overrides, flags
 
 
 def _job(command_line: list[str], failures: list[Exception], config: DictConfig) -> None:

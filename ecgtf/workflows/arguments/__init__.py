@@ -1,0 +1,1 @@
+"""The arguments of the commands whose workflow is slow to import, so that `--help` need not wait for it."""
