@@ -6,32 +6,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ecgtf.filters.adaptive import cascade, lms, nlms
 from ecgtf.filters.checks import Array, check_count, check_frequency, check_positive
-from ecgtf.filters.default import beat_wiener
 from ecgtf.filters.gaps import bridge, stretches
-from ecgtf.filters.linear import highpass, lowpass, notch
-from ecgtf.filters.qrs.fractional import fractional_bandpass
-from ecgtf.filters.qrs.hscw import hscw_bandpass
-from ecgtf.filters.qrs.reduced_iir import reduced_iir_filter
-from ecgtf.filters.wavelets.denoisers import dtcwt, dwt
 from ecgtf.registry import DENOISERS, check_options
 
 # Each takes finite float64 samples along the last axis, their rate, and its own options.
 DENOISERS.add_built_in(
     {
-        "default": beat_wiener,
-        "highpass": highpass,
-        "notch": notch,
-        "lowpass": lowpass,
-        "lms": lms,
-        "nlms": nlms,
-        "cascade": cascade,
-        "dwt": dwt,
-        "dtcwt": dtcwt,
-        "hscw": hscw_bandpass,
-        "fractional": fractional_bandpass,
-        "reduced_iir": reduced_iir_filter,
+        "default": "ecgtf.filters.default:beat_wiener",
+        "highpass": "ecgtf.filters.linear:highpass",
+        "notch": "ecgtf.filters.linear:notch",
+        "lowpass": "ecgtf.filters.linear:lowpass",
+        "lms": "ecgtf.filters.adaptive:lms",
+        "nlms": "ecgtf.filters.adaptive:nlms",
+        "cascade": "ecgtf.filters.adaptive:cascade",
+        "dwt": "ecgtf.filters.wavelets.denoisers:dwt",
+        "dtcwt": "ecgtf.filters.wavelets.denoisers:dtcwt",
+        "hscw": "ecgtf.filters.qrs.hscw:hscw_bandpass",
+        "fractional": "ecgtf.filters.qrs.fractional:fractional_bandpass",
+        "reduced_iir": "ecgtf.filters.qrs.reduced_iir:reduced_iir_filter",
     }
 )
 

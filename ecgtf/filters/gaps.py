@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 LONGEST_BRIDGE = 1.0  # seconds
+_SAMPLES_AT_ONCE = 2**22
 
 
 def runs(mask: NDArray[np.bool_]) -> NDArray[np.int64]:
@@ -16,6 +17,20 @@ def runs(mask: NDArray[np.bool_]) -> NDArray[np.int64]:
         [[0, 1], [3, 5]]
     """
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def missing_runs(x: np.ndarray) -> NDArray[np.int64]:
+    """Return the `runs` of NaN or infinite samples in (samples,), with no mask as long as the lead."""
+    edges = [np.empty(0, dtype=np.int64)]
+    for first in range(0, len(x), _SAMPLES_AT_ONCE):
+        present = np.isfinite(x[first : first + _SAMPLES_AT_ONCE])
+        if not present.all():
+            edges.append(first + runs(~present).ravel())
+    if len(edges) <= 2:
+        return edges[-1].reshape(-1, 2)
+    # A gap that goes on in the next block has the same edge twice.
+    places, counts = np.unique(np.concatenate(edges), return_counts=True)
+    return places[counts == 1].reshape(-1, 2)
 
 
 def stretches(present: NDArray[np.bool_], fs: float) -> Iterator[slice]:

@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy.fft import rfft, rfftfreq
-from scipy.signal.windows import hann
 
 from ecgtf.filters.resampling import cut
 
@@ -76,7 +75,7 @@ def _stands_still(level: np.ndarray, step: np.ndarray, fs: float) -> np.ndarray:
 def _lacks_ecg_band(level: np.ndarray, fs: float) -> np.ndarray:
     """A loose electrode gives drift, hum and hiss, none of which lifts the ECG's band above the noise floor."""
     length = level.shape[1]
-    taper = hann(length, sym=False).astype(np.float32)
+    taper = np.hanning(length + 1)[:-1].astype(np.float32)
     power = np.abs(rfft((level - level.mean(axis=1, keepdims=True)) * taper)) ** 2
     hertz = rfftfreq(length, 1 / fs)
     in_band = power[:, (hertz >= ECG_BAND_HZ[0]) & (hertz <= ECG_BAND_HZ[1])].sum(axis=1)
