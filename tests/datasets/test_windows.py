@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ecgtf.datasets import prepare_windows
-from ecgtf.datasets.preparation import cache
+from ecgtf.datasets.preparation import building
 from ecgtf.datasets.task import Task
 from ecgtf.datasets.windows import crop_starts
 from ecgtf.records import simulator
@@ -53,7 +53,7 @@ def test_the_cache_is_reused_until_the_content_changes(tmp_path, monkeypatch):
     write_record(tmp_path, "101", [(0, "+", "(N")])
     prepare_windows(task(tmp_path))
     with monkeypatch.context() as patch:
-        patch.setattr(cache.WindowCache, "build", lambda *_: pytest.fail("built again"))
+        patch.setattr(building.Builder, "build", lambda *_: pytest.fail("built again"))
         prepare_windows(task(tmp_path))
     write_record(tmp_path, "101", [(0, "+", "(AFIB")])
     assert set(prepare_windows(task(tmp_path)).table["label"]) == {"af"}

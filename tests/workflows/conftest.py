@@ -99,14 +99,14 @@ def kill_while_writing():
 @pytest.fixture
 def builds(tmp_path, monkeypatch):
     """A function that lists the records whose cache entry this process or its forks have built."""
-    from ecgtf.datasets.preparation import cache
+    from ecgtf.datasets.preparation import building
 
-    build, journal = cache.WindowCache.build, tmp_path / "builds.txt"
+    build, journal = building.Builder.build, tmp_path / "builds.txt"
 
     def noted(self, source, *rest):
         with journal.open("a") as file:
             print(source.record, file=file)
         build(self, source, *rest)
 
-    monkeypatch.setattr(cache.WindowCache, "build", noted)
+    monkeypatch.setattr(building.Builder, "build", noted)
     return lambda: journal.read_text().split()

@@ -61,13 +61,13 @@ def test_killed_at_each_write_the_same_command_ends_as_an_unbroken_run(
     start, train, unbroken, kill_while_writing, builds, tmp_path
 ):
     cache = tmp_path / "cache"
-    in_cache = [(".dat", 2), (".atr", 2), ("signal.npy", 3), ("table.json", 3)]
+    in_cache = [(".dat", 2), (".atr", 2), (".shard", 1)]
     in_run = [("config.yaml", 1), ("split.csv", 1), ("resume.ckpt", 2), ("model.ckpt", 1), ("metrics.json", 1)]
     for name, nth in [*in_cache, *in_run]:
         assert start(train, kill_while_writing(name, nth), ECGTF_CACHE=cache).wait() == -signal.SIGKILL, name
     assert start(train, ECGTF_CACHE=cache).wait() == 0
     assert_same_run(tmp_path / "run", unbroken)
-    assert len(builds()) == 12 + 2  # only the two entries that were cut short are built again
+    assert len(builds()) == 2 * 12  # the one shard was cut short once
     assert not list((cache / "windows").rglob(".partial-*"))
 
 

@@ -1,53 +1,44 @@
-"""One cache entry a recording: its resampled leads, to be memory-mapped, and its table of windows.
+"""The cache of a task's recordings: their resampled leads and their windows, in a few large shards.
 
-Entries are keyed by the files' content, the settings and the code that builds them. Each is built under a lock, and
-valid once its table, written last, exists. So runs can share a cache, and a killed build leaves nothing that is read.
+A recording's key follows from its files' content, the settings and the code that builds it, but not from the names of
+its labels, so that all labellings of a database share one copy. Only what no shard holds is built, under a lock.
 """
 
 import hashlib
 import json
+import logging
+import os
 import sys
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from filelock import FileLock
+from filelock import FileLock, Timeout
 from numpy.typing import DTypeLike
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
 
-from ecgtf.datasets.features.beats import OTHER_LEAD, beat_features
-from ecgtf.datasets.leads import pick_leads
-from ecgtf.datasets.preparation.segmentation import segment
+from ecgtf.datasets.preparation.building import Builder, digest_of, read_source
+from ecgtf.datasets.preparation.memo import Memo
+from ecgtf.datasets.preparation.parallel import build_shards
+from ecgtf.datasets.preparation.segmentation import SHORTEST_RECORDING_S, given_stretches
+from ecgtf.datasets.preparation.shards import Entry, Shards
 from ecgtf.datasets.preparation.sources import Source
 from ecgtf.datasets.task import Task
 from ecgtf.files import atomic_path, cache_dir
-from ecgtf.filters.resampling import missing_share, resample
-from ecgtf.fingerprint import code_digest, file_digest
+from ecgtf.fingerprint import code_digest
 from ecgtf.records.labels.labellings import CLASS_MEMBERS
 from ecgtf.registry import DATABASES, DETECTORS, Part
 
-_SHAPING_FIELDS = (
-    *("labelling", "unit", "fs", "length", "stride", "before", "lead", "leads"),
-    *("max_missing", "source_labels", "resample", "database_options", "judges_quality"),
-)
+__all__ = ["Contents", "WindowCache", "content_key", "digest_of", "remove_partial_files", "save_rows"]
 
+_SHAPING_FIELDS = ("unit", "fs", "lead", "leads", "max_missing", "resample")
+_LOGGED_FROM = 1000  # recordings; fewer are prepared before anyone wonders
 
-class BrokenRecordError(ValueError):
-    """One recording cannot be read, which says nothing about the others."""
-
-
-@dataclass
-class Entry:
-    """`signal_path` holds float32 of `shape` (leads, samples), with the chosen lead or leads first."""
-
-    signal_path: Path
-    shape: tuple[int, int]
-    unit: str
-    columns: dict[str, list[Any]]
-    features: dict[str, np.ndarray]
-    counts: Counter[str]
+log = logging.getLogger(__name__)
 
 
 def content_key(*parts: Any) -> str:
@@ -55,88 +46,146 @@ def content_key(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts, default=str).encode()).hexdigest()[:24]
 
 
+class Contents:
+    """What a task's recordings hold, as far as that can be known without reading a file that has not changed.
+
+    Attributes:
+        sources: The recordings.
+        keys: For each, a key that changes with anything that could change what reading it gives.
+        sizes: The bytes that each takes on disk. The recordings of one file share its size.
+    """
+
+    def __init__(self, sources: list[Source], task: Task) -> None:
+        self.sources = sources
+        place = content_key(task.databases, task.folder and Path(task.folder).absolute(), task.root)
+        self._memo = Memo(cache_dir() / "windows" / f"files-{place}.json")
+        with _progress("Listing files", len(sources)) as advance:
+            files, here = [], str(Path.cwd())
+            for source in sources:
+                files.append([os.path.join(here, path) for path in source.files()])  # noqa: PTH118, which is quicker
+                advance(1)
+        sharers = Counter(path for paths in files for path in paths)
+        with _progress("Checking files", len(sharers)) as advance:
+            digests = self._memo.digests(sharers, advance)
+        self._memo.save()
+        readers = {name: _reader_key(name, task) for name in {source.database for source in sources}}
+        self.keys, self.sizes = [], []
+        for source, paths in zip(sources, files, strict=True):
+            reader, is_users = readers[source.database]
+            given = [source.record, source.options, source.recording.problem]
+            if is_users:  # its `read` may look at anything that it listed
+                given += [task.labelling, source.recording.labels, dict(source.recording.metadata)]
+            self.keys.append(content_key(reader, given, [digests[path] for path in paths]))
+            self.sizes.append(sum(self._memo.size(path) / sharers[path] for path in paths))
+
+    def leads(self, index: int) -> list[str]:
+        """The names of one recording's leads. A `BrokenRecordError` says that it cannot be read."""
+        source = self.sources[index]
+        name = f"leads of {source.database}/{source.record}"
+        with suppress(ValueError):
+            return list(json.loads(self._memo.recall(name, self.keys[index]) or ""))
+        leads = list(read_source(source)[0].leads)
+        self._memo.store(name, self.keys[index], json.dumps(leads))
+        return leads
+
+    def save(self) -> None:
+        """Remember the leads for the next run."""
+        self._memo.save()
+
+
+def _reader_key(database: str, task: Task) -> tuple[str, bool]:
+    """A key for the code and the options that read a database, and whether that code is a user's."""
+    is_registered = database in task.databases and database != "synthetic"
+    code = code_digest(sys.modules[__name__], DATABASES.find(database) if is_registered else None)
+    key = content_key(database, task.database_options.get(database), code)
+    return key, is_registered and not DATABASES.is_built_in(database)
+
+
 class WindowCache:
     """The entries of one task. `features` names the sets of beat features to keep with them."""
 
     def __init__(self, task: Task, detector: Part, features: Sequence[str] = ()) -> None:
-        self.task, self.detector, self.folder = task, detector, cache_dir() / "windows"
-        self.features = list(features) if task.unit == "beat" else []
+        self.task, self.features = task, list(features) if task.unit == "beat" else []
         settings = [getattr(task, name) for name in _SHAPING_FIELDS]
-        code = [sys.modules[__name__], *(DATABASES.find(name) for name in task.databases if name != "synthetic")]
+        code: list[Any] = [sys.modules[__name__]]
+        if task.unit == "recording":  # its crops are cut later
+            settings.append(min(task.length, SHORTEST_RECORDING_S * task.fs))
+        else:
+            settings += [task.length, task.stride, task.before]
         if task.unit == "beat":
             settings.append(detector)
             code.append(DETECTORS.get(detector.name))
-        self.key = content_key(settings, self.features, CLASS_MEMBERS.get(task.labelling), code_digest(*code))
+        self.folder = cache_dir().absolute() / "windows" / content_key(settings, self.features, code_digest(*code))
+        self._builder = Builder(task, detector, self.features, self.folder)
 
-    def entry(self, source: Source) -> Entry:
-        """The recording's entry, built if need be."""
-        contents = [file_digest(path) for path in source.files()]
-        given = [source.database, source.record, source.recording.labels, source.stretches, source.options]
-        folder = self.folder / content_key(self.key, contents, given)
-        signal_path, table_path = folder / "signal.npy", folder / "table.json"
-        if not (table_path.is_file() and signal_path.is_file()):
-            folder.mkdir(parents=True, exist_ok=True)
-            with FileLock(folder / ".lock"):
-                if not (table_path.is_file() and signal_path.is_file()):
-                    remove_partial_files(folder)
-                    self.build(source, folder)
-        stored = json.loads(table_path.read_bytes())
-        names = [name + suffix for name in self.features for suffix in ("", OTHER_LEAD)]
-        features = {name: np.load(folder / f"{name}.npy") for name in names}
-        shape, counts = tuple(stored["shape"]), Counter(stored["counts"])
-        return Entry(signal_path, shape, stored["unit"], stored["columns"], features, counts)
+    def entries(self, contents: Contents) -> list[Entry | str]:
+        """For each recording its entry, built if need be, or else the reason why it cannot be read."""
+        keys = [self._key(source, key) for source, key in zip(contents.sources, contents.keys, strict=True)]
+        sources, shards = dict(zip(keys, contents.sources, strict=True)), Shards(self.folder)
+        found: dict[str, Entry | str] = {
+            key: source.recording.problem for key, source in sources.items() if source.recording.problem
+        }
+        found |= shards.find(sources)
+        if len(found) < len(sources):
+            with self._locked():
+                found |= shards.find(sources)  # another run may have built them meanwhile
+                shards.discard_lost()
+                remove_partial_files(self.folder)
+                sizes = {key: size for key, size in zip(keys, contents.sizes, strict=True) if key not in found}
+                if sizes:
+                    found |= self._build({key: sources[key] for key in sizes}, sizes, shards)
+                found |= shards.find(sources)
+        if len(found) < len(sources):
+            raise OSError(f"Files vanished from {self.folder} while they were being prepared. Run the command again.")
+        return [found[key] for key in keys]
 
-    def build(self, source: Source, folder: Path) -> None:
-        """Read, cut and resample one recording, and write its table last."""
+    def _key(self, source: Source, content: str) -> str:
         task = self.task
+        if (stretches := given_stretches(source, task)) is not None:
+            return content_key(content, [stretch[:2] for stretch in stretches])
+        return content_key(content, task.labelling, CLASS_MEMBERS.get(task.labelling), task.judges_quality)
+
+    def _build(self, sources: dict[str, Source], sizes: dict[str, float], shards: Shards) -> dict[str, str]:
+        """Build the recordings, and return the reasons why some cannot be read."""
+        if len(sources) >= _LOGGED_FROM:
+            log.info("Preparing %d records. Later runs will find them in %s", len(sources), self.folder.parent)
+        broken: dict[str, str] = {}
+        with _progress("Preparing records", len(sources)) as advance:
+            for built in build_shards(self._builder, sources, sizes, advance):
+                broken |= built.broken
+                if built.shard:
+                    shards.trust(built.shard)
+        return broken
+
+    @contextmanager
+    def _locked(self) -> Iterator[None]:
+        self.folder.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(self.folder / ".lock")
         try:
-            record = source.read()
-        except (ValueError, FileNotFoundError) as error:
-            raise BrokenRecordError(str(error)) from error
-        if task.leads:
-            leads = chosen = pick_leads(record, task.leads, source.record)
-        else:  # a folder's file was read with its lead; the others serve augment.other_lead
-            main = record.lead_index(None if source.database == "folder" else task.lead)
-            leads = [record.signal[main], *(lead for index, lead in enumerate(record.signal) if index != main)]
-            chosen = leads[:1]
-        fs = record.fs if task.resample else task.fs
-        segments = segment(source, chosen[0], fs, task, self.detector)
-        starts, lasts = (segments.table[name].to_numpy(np.int64) for name in ("start", "last"))
-        stops = lasts if task.unit == "recording" else starts + task.length
-        durations = (stops - starts) / task.fs
-        missing = np.mean([missing_share(lead, fs, starts / task.fs, durations) for lead in chosen], axis=0)
-        complete = missing <= task.max_missing
-        table = segments.table[complete]
-        segments.counts["incomplete"] = int((~complete).sum())
-
-        signal = np.stack([resample(lead, fs, task.fs) for lead in leads])
-        columns = {name: table[name].tolist() for name in ("start", "first", "last", "label")}
-        columns["stop"] = stops[complete].tolist()
-        columns["digest"] = [
-            digest_of(signal[: len(chosen)].take(np.arange(start, stop), axis=1, mode="clip"))
-            for start, stop in zip(columns["start"], columns["stop"], strict=True)
-        ]
-        if segments.peaks_s is not None and self.features:
-            of_leads = [beat_features(lead, task.fs, segments.peaks_s, self.features) for lead in signal[:2]]
-            for suffix, features in (("", of_leads[0]), (OTHER_LEAD, of_leads[-1])):
-                for name, values in features.items():
-                    kept = values[table["beat"].to_numpy()]
-                    save_rows([kept], kept.shape, kept.dtype, folder / f"{name}{suffix}.npy")
-        save_rows(signal, signal.shape, signal.dtype, folder / "signal.npy")
-        stored = {"shape": signal.shape, "unit": record.unit, "columns": columns, "counts": segments.counts}
-        with atomic_path(folder / "table.json") as temporary:
-            temporary.write_text(json.dumps(stored))
+            lock.acquire(timeout=5)
+        except Timeout:
+            log.info("Waiting for another run, which is preparing records in %s", self.folder)
+            lock.acquire()
+        try:
+            yield
+        finally:
+            lock.release()
 
 
-def digest_of(samples: np.ndarray) -> str:
-    """What the audit compares to find exact copies of a window."""
-    return hashlib.blake2b(samples.tobytes(), digest_size=8).hexdigest()
+@contextmanager
+def _progress(description: str, total: int) -> Iterator[Callable[[int], None]]:
+    """A function that moves a bar on, which only a terminal shows."""
+    console = Console(stderr=True)
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
+        bar = progress.add_task(description, total=total)
+        yield lambda count: progress.advance(bar, count)
 
 
 def remove_partial_files(folder: Path) -> None:
     """Clear what a killed writer left. Only the holder of the folder's lock may call this."""
     for leftover in folder.rglob(".partial-*"):
-        leftover.unlink()
+        leftover.unlink(missing_ok=True)
 
 
 def save_rows(rows: Iterable[np.ndarray], shape: tuple[int, ...], dtype: DTypeLike, path: Path) -> None:

@@ -5,15 +5,15 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import chain
 
 import numpy as np
 import pandas as pd
-from rich.console import Console
-from rich.progress import track
 
 from ecgtf.datasets.leads import in_standard_order
-from ecgtf.datasets.preparation.cache import BrokenRecordError, Entry, WindowCache
+from ecgtf.datasets.preparation.building import BrokenRecordError
+from ecgtf.datasets.preparation.cache import Contents, WindowCache
+from ecgtf.datasets.preparation.segmentation import given_stretches
+from ecgtf.datasets.preparation.shards import WINDOW_COLUMNS, Entry
 from ecgtf.datasets.preparation.signals import MappedSignals
 from ecgtf.datasets.preparation.sources import Inventory, Source
 from ecgtf.datasets.task import Task
@@ -55,50 +55,53 @@ def load_sources(
     listed: list[Source], task: Task, detector: Part, features: Sequence[str], inventory: dict[str, Inventory]
 ) -> Loaded:
     """Cut and cache the recordings. Those that cannot be read are named, and taken off the inventory."""
+    contents = Contents(listed, task)
     if task.leads == "all":
-        task = replace(task, leads=_usual_leads(listed))
-    sources, entries, notes = _load(listed, WindowCache(task, detector, features), inventory)
+        task = replace(task, leads=_usual_leads(contents))
+    found = WindowCache(task, detector, features).entries(contents)
+    sources, entries, notes = _readable(listed, found, inventory)
     counts = Counter[str]()
     for entry in entries:
         counts.update(entry.counts)
+    feature_names = [name for name in entries[0].arrays if name != "signal"]
     return Loaded(
         task,
         sources,
-        _joined(sources, entries, task.fs),
-        MappedSignals([entry.signal_path for entry in entries], [entry.shape for entry in entries]),
-        {name: np.concatenate([entry.features[name] for entry in entries]) for name in entries[0].features},
+        _joined(sources, entries, task),
+        MappedSignals(entries),
+        {name: np.concatenate([entry.array(name) for entry in entries]) for name in feature_names},
         counts,
         notes,
-        [source.record for source, entry in zip(sources, entries, strict=True) if not entry.columns["start"]],
+        [source.record for source, entry in zip(sources, entries, strict=True) if not entry.windows],
         [source.record for source, entry in zip(sources, entries, strict=True) if entry.unit != "mV"],
     )
 
 
-def _usual_leads(sources: list[Source]) -> list[str]:
+def _usual_leads(contents: Contents) -> list[str]:
     """What `data.leads=all` means: the commonest set of leads among the first recordings."""
     found: Counter[tuple[str, ...]] = Counter()
-    for source in sources:
-        with suppress(ValueError, FileNotFoundError):  # it is named and counted later
-            found[tuple(in_standard_order(source.read().leads))] += 1
+    for index in range(len(contents.sources)):
+        with suppress(BrokenRecordError):  # it is named and counted later
+            found[tuple(in_standard_order(contents.leads(index)))] += 1
         if found.total() == _RECORDS_ASKED_FOR_LEADS:
             break
-    leads = list(found.most_common(1)[0][0]) if found else sources[0].read().leads
+    contents.save()
+    leads = list(found.most_common(1)[0][0]) if found else contents.leads(0)
     log.info("Leads: %s", ", ".join(leads))
     return leads if len(set(leads)) == len(leads) else [str(number) for number in range(len(leads))]
 
 
-def _load(
-    listed: list[Source], cache: WindowCache, inventory: dict[str, Inventory]
+def _readable(
+    listed: list[Source], found: list[Entry | str], inventory: dict[str, Inventory]
 ) -> tuple[list[Source], list[Entry], list[str]]:
     """The recordings that can be read, their entries, and a note on the others."""
     sources, entries, broken = [], [], {}
-    console = Console(stderr=True)
-    for source in track(listed, "Preparing records", console=console, transient=True, disable=not console.is_terminal):
-        try:
-            entries.append(cache.entry(source))
+    for source, entry in zip(listed, found, strict=True):
+        if isinstance(entry, Entry):
+            entries.append(entry)
             sources.append(source)
-        except BrokenRecordError as error:
-            broken[f"{source.database}/{source.record}"] = str(error)
+        else:
+            broken[f"{source.database}/{source.record}"] = entry
             inventory[source.database].records_used -= 1
     if len(broken) > len(sources):  # then the fault is in the settings, not in a record
         first = next(iter(broken.values()))
@@ -114,11 +117,14 @@ def some_of(names: list[str]) -> str:
     return ", ".join(names[:_NAMES_IN_A_NOTE]) + (" and more" if names[_NAMES_IN_A_NOTE:] else "")
 
 
-def _joined(sources: list[Source], entries: list[Entry], fs: float) -> pd.DataFrame:
-    table = pd.DataFrame(
-        {name: list(chain(*(entry.columns[name] for entry in entries))) for name in entries[0].columns}
-    )
-    table["source"] = np.repeat(np.arange(len(entries)), [len(entry.columns["start"]) for entry in entries])
+def _joined(sources: list[Source], entries: list[Entry], task: Task) -> pd.DataFrame:
+    table = pd.DataFrame([window for entry in entries for window in entry.windows], columns=WINDOW_COLUMNS)
+    labels, at = [], WINDOW_COLUMNS.index("label")
+    for source, entry in zip(sources, entries, strict=True):
+        stretches = given_stretches(source, task)  # the cache knows these only by their numbers
+        labels += [window[at] if stretches is None else stretches[int(window[at])][2] for window in entry.windows]
+    table["label"] = labels
+    table["source"] = np.repeat(np.arange(len(entries)), [len(entry.windows) for entry in entries])
     about = [(s.database, str(s.record), str(s.recording.patient), s.recording.split or "") for s in sources]
     table = table.join(pd.DataFrame(about, columns=["database", "record", "patient", "standard_split"]), on="source")
-    return table.assign(start_s=table["start"] / fs, end_s=table["stop"] / fs)
+    return table.assign(start_s=table["start"] / task.fs, end_s=table["stop"] / task.fs)

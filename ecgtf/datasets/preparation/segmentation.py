@@ -2,10 +2,10 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-import pandas as pd
 
 from ecgtf.beats import detect_rpeaks
 from ecgtf.beats.scoring import match_beats
@@ -19,11 +19,14 @@ SHORTEST_RECORDING_S = 1.0
 
 @dataclass
 class Segments:
-    """`table` has a row a window, in samples at the task's rate: `start`, and `first` and `last`, the bounds
-    within which the label holds. Beats also have `beat`, their index in `peaks_s`."""
+    """A recording's windows, in samples at the task's rate. For beats, `beats` holds each one's index in `peaks_s`.
 
-    table: pd.DataFrame
+    Where `given_stretches` labels the recording, a window's label is the number of its stretch, as text.
+    """
+
+    windows: list[Window]
     peaks_s: np.ndarray | None = None
+    beats: np.ndarray | None = None
     counts: Counter[str] = field(default_factory=Counter)
 
 
@@ -32,13 +35,13 @@ def segment(source: Source, x: np.ndarray, fs: float, task: Task, detector: Part
     if task.unit == "beat":
         return _beats(source, x, fs, task, detector)
     labelling, duration_s = _labelling(task), len(x) / fs
-    if (stretches := _given_stretches(source, duration_s, task)) is not None:
-        windows = _cut(stretches, duration_s, task)
+    if (stretches := given_stretches(source, task)) is not None:
+        windows = _cut(_numbered(stretches), duration_s, task)
     else:
         annotations = source.annotations()
         stretches = labelling.stretches(annotations, source.reader.has_rhythm_notes, len(x), fs)
         windows = labelling.relabel(_cut(stretches, duration_s, task), task.length, annotations, fs, task.fs)
-    return Segments(pd.DataFrame(windows, columns=list(Window._fields)))
+    return Segments(windows)
 
 
 def class_of(task: Task, name: str) -> str | None:
@@ -50,7 +53,7 @@ def _labelling(task: Task) -> Labelling:
     return find_labelling(task.labelling, UNREADABLE if task.judges_quality else None)
 
 
-def _given_stretches(source: Source, duration_s: float, task: Task) -> list[Stretch] | None:
+def given_stretches(source: Source, task: Task) -> list[Stretch] | None:
     """The stretches that a table or a database's listing labels, or None if the annotations must be asked.
 
     A recording that has no labels at all gets the label "", as a negative or a number's recording does.
@@ -58,12 +61,19 @@ def _given_stretches(source: Source, duration_s: float, task: Task) -> list[Stre
     labels = source.recording.labels
     if task.labelling == "folder":
         return list(source.stretches)
+    if task.unit == "beat":
+        return None
     if label := label_by_source(task.labelling, source.database, task.source_labels, labels is not None):
-        return [(0.0, duration_s, label)]
+        return [(0.0, math.inf, label)]
     if labels is None:
         return None
-    classes = sorted({name for given in labels if (name := class_of(task, str(given)))})
-    return [(0.0, duration_s, LABEL_SEPARATOR.join(classes))] if classes or not labels else []
+    labelling = _labelling(task)
+    classes = sorted({name for given in labels if (name := labelling.class_of(str(given)))})
+    return [(0.0, math.inf, LABEL_SEPARATOR.join(classes))] if classes or not labels else []
+
+
+def _numbered(stretches: Sequence[Stretch]) -> list[Stretch]:
+    return [(start_s, stop_s, str(number)) for number, (start_s, stop_s, _) in enumerate(stretches)]
 
 
 def _cut(stretches: list[Stretch], duration_s: float, task: Task) -> list[Window]:
@@ -86,7 +96,7 @@ def _beats(source: Source, x: np.ndarray, fs: float, task: Task, detector: Part)
             raise ValueError("A folder has no reference beats. Choose a detector, such as detector=default.")
         peaks = detect_rpeaks(x, fs, detector.name, **detector.options)
         labels = np.full(len(peaks), None, dtype=object)
-        for start_s, stop_s, label in source.stretches:
+        for start_s, stop_s, label in _numbered(source.stretches):
             labels[(peaks >= start_s * fs) & (peaks < stop_s * fs)] = label
     else:
         annotations = source.annotations()
@@ -104,6 +114,7 @@ def _beats(source: Source, x: np.ndarray, fs: float, task: Task, detector: Part)
             peaks, reference_labels, labels = detected, labels, np.full(len(detected), None, dtype=object)
             labels[matching] = reference_labels[found]
     starts = np.round(peaks * task.fs / fs).astype(int) - task.before
-    columns = {"start": starts, "label": labels, "first": starts, "last": starts + task.length}
-    table = pd.DataFrame(columns | {"beat": np.arange(len(peaks))}).dropna()
-    return Segments(table, peaks / fs, counts)
+    beats = np.flatnonzero([label is not None for label in labels])
+    labelled = zip(starts[beats].tolist(), labels[beats], strict=True)
+    windows = [Window(start, str(label), start, start + task.length) for start, label in labelled]
+    return Segments(windows, peaks / fs, beats, counts)

@@ -136,9 +136,10 @@ class Database:
 
 def files_of_record(path: Path) -> list[Path]:
     """The file at `path` if there is one, and the WFDB files of the same name beside it."""
-    stem = path.stem if path.is_file() else path.name
-    candidates = {path, *(path.with_name(stem + suffix) for suffix in (".hea", ".dat", ".atr", ".mat", ".info"))}
-    return sorted(candidate for candidate in candidates if candidate.is_file())
+    name, is_file = str(path), os.path.isfile  # on text, which is several times quicker than on a Path
+    stem = name.removesuffix(path.suffix) if is_file(name) else name
+    candidates = {name, *(stem + suffix for suffix in (".hea", ".dat", ".atr", ".mat", ".info"))}
+    return [path if file == name else Path(file) for file in sorted(candidates) if is_file(file)]
 
 
 def files_below(folder: Path) -> set[str]:
