@@ -1,71 +1,156 @@
-"""Time and memory of preparing windows from N and from ten times N simulated records of 30 minutes.
+"""Time and memory of preparing recordings: PTB-XL beside `wfdb.rdsamp`, and archives of N and of ten times N files.
 
-Each measurement is a new process with an empty cache; "again" then repeats the preparation on the full cache.
+Each measurement is a new process with an empty cache, timed after its imports. The files are in the system's own cache
+for both sides. The default archives need 8 GB in the temporary folder.
 """
 
 import argparse
+import logging
 import os
 import resource
 import shutil
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ecgtf.records import Record
-from ecgtf.records.formats.wfdb_io import write_wfdb
+from ecgtf.files import data_dir
+from ecgtf.records import STANDARD_LEADS
 from ecgtf.records.simulator import simulate
 
-FS, DURATION_S = 360, 1800  # as in MIT-BIH, with two leads
+FS, DURATION_S = 100, 10  # as in PTB-XL
+LINKS_TO_A_FILE = 1000  # file systems limit them
+PEER_SHARE = 5  # wfdb reads every fifth record, since all of them would take longer than everything else here
 
 
-def write_records(folder: Path, count: int) -> None:
-    """Each record gets its own cache entry, so copies cost as much to prepare as different signals."""
-    leads = np.stack([simulate("normal", DURATION_S, FS, seed)[0] for seed in (0, 1)])
-    write_wfdb(Record(leads, FS, ["II", "V1"], "mV"), folder / "source")
-    header = (folder / "source.hea").read_text()
+def write_archive(folder: Path, count: int, suffix: str) -> None:
+    """Recordings of twelve leads, with their label table. WFDB records share samples, but each has its own gain."""
+    folder.mkdir()
+    leads = np.stack([simulate("normal", DURATION_S, FS, seed)[0] for seed in range(12)], axis=1)
     for number in range(count):
-        shutil.copy(folder / "source.dat", folder / f"r{number}.dat")
-        (folder / f"r{number}.hea").write_text(header.replace("source", f"r{number}"))
+        name = f"r{number}"
+        if suffix == ".csv":
+            heading = ",".join(f"{lead} (mV)" for lead in STANDARD_LEADS)
+            np.savetxt(folder / f"{name}.csv", leads * (1 + number / count), "%.3f", ",", header=heading, comments="")
+            continue
+        if number % LINKS_TO_A_FILE:
+            os.link(folder / f"r{number - 1}.dat", folder / f"{name}.dat")
+        else:
+            (1000 * leads).astype("<i2").tofile(folder / f"{name}.dat")
+        lines = [f"{name}.dat 16 {1000 + number / 100}/mV 16 0 0 0 0 {lead}" for lead in STANDARD_LEADS]
+        (folder / f"{name}.hea").write_text("\n".join([f"{name} 12 {FS} {len(leads)}", *lines]))
+    rows = [{"file": f"r{number}{suffix}", "label": "ab"[number % 2], "patient": number} for number in range(count)]
+    pd.DataFrame(rows).to_csv(folder / "labels.csv", index=False)
 
 
-def measure(folder: Path, count: int) -> dict[str, float]:
-    from ecgtf.datasets import prepare_windows
-    from ecgtf.datasets.task import Task
+def timed(work: Callable[[], Any]) -> float:
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
 
-    def prepare(records: int, cache: str) -> tuple[float, int]:
-        rows = [{"file": f"r{n}.hea", "label": "ab"[n % 2], "patient": n} for n in range(records)]
-        pd.DataFrame(rows).to_csv(folder / "labels.csv", index=False)
-        os.environ["ECGTF_CACHE"] = str(folder / f"{cache}{count}")
-        began = time.perf_counter()
-        windows = prepare_windows(Task("folder", "folder", folder=str(folder)))
-        return time.perf_counter() - began, len(windows.table)
 
-    prepare(2, "warm-up")  # imports are not preparation
-    seconds, windows = prepare(count, "cache")
-    again, _ = prepare(count, "cache")
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
-    return {"records": count, "windows": windows, "seconds": seconds, "again, seconds": again, "peak MB": peak}
+def peak_mb(who: int) -> float:
+    return resource.getrusage(who).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+
+
+def measure_ptbxl(cache: Path) -> dict[str, float]:
+    import wfdb
+
+    from ecgtf.datasets import Task, prepare_windows
+
+    def prepare(labelling: str) -> Any:
+        return prepare_windows(Task("ptbxl", labelling, ["ptbxl"], "recording", FS, 2.5, leads="all", download=False))
+
+    records = sorted(str(path.with_suffix("")) for path in (data_dir() / "ptbxl/records100").rglob("*.hea"))
+    for record in records:
+        Path(f"{record}.hea").read_bytes(), Path(f"{record}.dat").read_bytes()
+    some = records[::PEER_SHARE]
+    peer = timed(lambda: [wfdb.rdsamp(record)[0].shape for record in some]) * len(records) / len(some)
+    first, again, relabelled = (timed(lambda x=x: prepare(x)) for x in ("ptbxl_all", "ptbxl_all", "ptbxl_superclass"))
+    windows, rng = prepare("ptbxl_all"), np.random.default_rng(0)
+    draws = [(rng.integers(len(windows.table), size=64), rng.integers(750, size=64)) for _ in range(1000)]
+    return {
+        "records": len(records),
+        "wfdb.rdsamp, s": peer,
+        "empty cache, s": first,
+        "ratio": first / peer,
+        "full cache, s": again,
+        "another labelling, s": relabelled,
+        "files and folders": len(list(cache.rglob("*"))),
+        "a batch of 64, ms": timed(lambda: [windows.read(rows, starts, 250).shape for rows, starts in draws]),
+    }
+
+
+class FirstStep(BaseException):
+    """Ends a training, past any handler of ordinary errors."""
+
+
+def measure_archive(cache: Path, folder: Path) -> dict[str, float]:
+    import ecgtf
+    from ecgtf.training import Classifier
+
+    def stop(*_: Any) -> None:
+        raise FirstStep
+
+    def start_training(run: str, archive: Path) -> None:
+        try:
+            ecgtf.train("ptbxl", ["data=folder", f"data.folder={archive}", f"data.file_fs={FS}"], run_dir=cache / run)
+        except FirstStep:
+            return
+        raise RuntimeError("The training ended without a step.")
+
+    Classifier.training_step = stop  # type: ignore[method-assign,assignment]
+    start_training("warm-up", folder.with_name("few"))  # imports are not preparation
+    figures = {"to the first step, s": timed(lambda: start_training("first", folder))}
+
+    figures["again, s"] = timed(lambda: start_training("again", folder))
+    return figures | {
+        "peak MB": peak_mb(resource.RUSAGE_SELF),
+        "files and folders": len(list((cache / "windows").rglob("*"))),
+    }
+
+
+def with_empty_cache(measure: Callable[..., dict[str, float]], cache: Path, *arguments: Any) -> dict[str, float]:
+    os.environ["ECGTF_CACHE"] = str(cache)
+    logging.disable(logging.INFO)
+    try:
+        return measure(cache, *arguments)
+    finally:
+        shutil.rmtree(cache, ignore_errors=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--records", type=int, default=24, help="N (default: 24)")
-    counts = [count := parser.parse_args().records, 10 * count]
-    with (
-        tempfile.TemporaryDirectory() as name,
-        ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool,
-    ):
-        # Not in this process, whose peak memory the others would inherit.
-        pool.submit(write_records, Path(name), max(2, counts[1])).result()
-        table = pd.DataFrame([pool.submit(measure, Path(name), count).result() for count in counts], ["N", "10 N"])
-    table.loc["ratio"] = table.loc["10 N"] / table.loc["N"]
-    print(table.round(2).to_string())
+    parser.add_argument("--records", type=int, default=10_000, help="N (default: 10000)")
+    parser.add_argument("--suffix", choices=[".hea", ".csv"], default=".hea", help="WFDB (the default) or CSV files")
+    parser.add_argument("--only", choices=["ptbxl", "archives"])
+    args = parser.parse_args()
+    with tempfile.TemporaryDirectory() as name:
+
+        def measured(measure: Callable[..., dict[str, float]], *arguments: Any) -> dict[str, float]:
+            with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+                return pool.submit(with_empty_cache, measure, Path(name, "cache"), *arguments).result()
+
+        if args.only != "archives":
+            if not (data_dir() / "ptbxl/records100").is_dir():
+                sys.exit(f"PTB-XL is not in {data_dir()}. Run `ecgtf download ptbxl`, or give --only archives.")
+            print("PTB-XL", pd.Series(measured(measure_ptbxl)).round(2).to_string(), sep="\n", flush=True)
+        if args.only != "ptbxl":
+            write_archive(Path(name, "few"), 40, args.suffix)
+            rows = {}
+            for count in (args.records, 10 * args.records):
+                write_archive(Path(name, str(count)), count, args.suffix)
+                rows[f"{count:,} files"] = measured(measure_archive, Path(name, str(count)))
+            table = pd.DataFrame(rows).T
+            table.loc["ratio"] = table.iloc[1] / table.iloc[0]
+            print(table.round(2).to_string())
 
 
 if __name__ == "__main__":

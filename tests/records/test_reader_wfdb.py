@@ -7,6 +7,7 @@ from scipy.io import savemat
 
 from ecgtf.cli import main
 from ecgtf.records import read_record
+from ecgtf.records.formats import wfdb_samples
 from ecgtf.records.formats.wfdb_io import read_annotations, read_wfdb
 from ecgtf.records.simulator import simulate
 
@@ -66,7 +67,8 @@ def test_the_challenge_layout(tmp_path):
 
 @pytest.mark.parametrize("storage", [8, 16, 24, 32, 61, 80, 160, 212, 310, 311])
 @pytest.mark.parametrize("frames", [299, 300])
-def test_storage_formats_agree_with_the_wfdb_package(tmp_path, storage, frames):
+def test_storage_formats_agree_with_the_wfdb_package(tmp_path, monkeypatch, storage, frames):
+    monkeypatch.setattr(wfdb_samples, "BLOCK_SAMPLES", 100)
     words = np.random.default_rng(storage).integers(0, 1 << (30 if storage == 311 else 32), 1200)  # 311 uses 30 bits
     words.astype("<u4").tofile(tmp_path / "r.dat")
     lines = [f"r.dat {storage}+4 {gain}(7)/mV 12 0 3 0 0 V{gain}" for gain in (1, 2, 3)]
@@ -78,6 +80,16 @@ def test_skew_and_missing_samples(tmp_path):
     (tmp_path / "r.hea").write_text("r 2 250 3\nr.dat 16 1 16 0 0 0 0 I\nr.dat 16:1 1 16 0 0 0 0 II\n")
     np.array([1, 0, -32768, 10, 3, 20], "<i2").tofile(tmp_path / "r.dat")
     np.testing.assert_array_equal(read_wfdb(tmp_path / "r").signal, [[1, np.nan, 3], [10, 20, np.nan]])
+
+
+@pytest.mark.parametrize("storage", [8, 212])
+def test_blocks_do_not_show_in_skewed_signals_of_several_samples_a_frame(tmp_path, monkeypatch, storage):
+    np.random.default_rng(0).integers(0, 256, 900).astype("u1").tofile(tmp_path / "r.dat")
+    lines = [f"r.dat {storage}x2:{skew} 1 12 0 0 0 0 V{skew}" for skew in (1, 9)]
+    (tmp_path / "r.hea").write_text("\n".join(["r 2 250 100", *lines]))
+    whole = read_wfdb(tmp_path / "r").signal
+    monkeypatch.setattr(wfdb_samples, "BLOCK_SAMPLES", 1)
+    np.testing.assert_array_equal(read_wfdb(tmp_path / "r").signal, whole)
 
 
 def write_frames(folder, name, signals, storage="16"):

@@ -35,9 +35,14 @@ def _assign_greedily(weights: np.ndarray, shares: np.ndarray, rng: np.random.Gen
     """Heavy groups first, each to the part that lacks its classes most. Also counts the (part, class) gaps left."""
     held = np.zeros((len(shares), weights.shape[1]))
     parts = np.empty(len(weights), dtype=int)
-    for group in np.argsort(-weights.max(axis=1) * rng.uniform(0.5, 1.5, len(weights))):
-        fill = (held + weights[group] / 2) @ weights[group] / shares
-        newly_covered = ((held == 0) & (weights[group] > 0)).sum(axis=1)
-        parts[group] = np.lexsort((rng.random(len(shares)), fill, -newly_covered))[0]
-        held[parts[group]] += weights[group]
+    order = np.argsort(-weights.max(axis=1) * rng.uniform(0.5, 1.5, len(weights)))
+    tie_breakers = rng.random((len(weights), len(shares)))
+    has_gaps = True
+    for group, tie_breaker in zip(order.tolist(), tie_breakers, strict=True):
+        weight = weights[group]
+        keys = [tie_breaker, (held + weight / 2) @ weight / shares]  # the last key decides first
+        if has_gaps := has_gaps and not held.all():
+            keys.append(-((held == 0) & (weight > 0)).sum(axis=1))
+        parts[group] = part = np.lexsort(keys)[0]
+        held[part] += weight
     return parts, int((held == 0).sum())

@@ -7,7 +7,9 @@ need, such as the date.
 import math
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 from ecgtf.records.formats.encoding import STRAY_BYTES, find_encoding
 from ecgtf.records.formats.vocabulary import millivolts_per
@@ -18,11 +20,12 @@ NULL_NAME = "~"  # stands for a segment or a signal file that holds no samples
 _NUMBER = r"[-+]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _FORMAT = re.compile(r"(\d{1,3})(?:x(\d{1,6}))?(?::(\d{1,12}))?(?:\+(\d{1,12}))?")
 _GAIN = re.compile(rf"({_NUMBER})(?:\(({_NUMBER})\))?(?:/(.*))?")
-_INTEGER = re.compile(r"[-+]?\d{1,18}(?:\.0*)?")
+# The resolution, zero, first value, checksum and block size follow the gain. A line may stop after any of them.
+_INTEGERS = re.compile(r"(?:[-+]?\d{1,18}(?:\.0*)?(?: |$)){0,5}")
+_millivolts_per = lru_cache(maxsize=64)(millivolts_per)
 
 
-@dataclass(frozen=True)
-class SignalSpec:
+class SignalSpec(NamedTuple):
     """One signal's line. A value in `unit` is (stored value - `baseline`) / `gain`; a gain of 0 means unknown."""
 
     file: Path
@@ -39,7 +42,7 @@ class SignalSpec:
     @property
     def millivolts(self) -> float | None:
         """Millivolts per `unit`, or None if the signal is not a calibrated voltage."""
-        return millivolts_per(self.unit) if self.gain else None
+        return _millivolts_per(self.unit) if self.gain else None
 
 
 @dataclass(frozen=True)
@@ -59,8 +62,13 @@ def read_header(path: Path) -> Header:
         raise FileNotFoundError(f"{path} does not exist. Check the path; a WFDB record needs its .hea file.")
     if path.stat().st_size > MAX_HEADER_BYTES:
         raise _invalid(path, f"it is over the limit of {MAX_HEADER_BYTES // 10**6} MB")
-    raw = path.read_bytes()
-    lines = [line.split() for line in raw.decode(find_encoding(raw), STRAY_BYTES).replace("\x1a", "").splitlines()]
+    return _parse(path, path.read_bytes())
+
+
+@lru_cache(maxsize=2)  # reading a record asks for its header more than once
+def _parse(path: Path, raw: bytes) -> Header:
+    text = raw.decode("ascii" if raw.isascii() and b"\0" not in raw else find_encoding(raw), STRAY_BYTES)
+    lines = [line.split() for line in text.replace("\x1a", "").splitlines()]
     lines = [fields for fields in lines if fields and not fields[0].startswith("#")]
     if not lines or len(lines[0]) < 2 or not re.fullmatch(r"\d{1,6}", lines[0][1]):
         raise _invalid(path, "its first line does not give a name and the number of signals")
@@ -85,29 +93,45 @@ def read_header(path: Path) -> Header:
 
 
 def _signal(fields: list[str], row: int, path: Path) -> SignalSpec:
-    storage = _FORMAT.fullmatch(fields[1]) if fields[1:] else None
-    scale = _GAIN.fullmatch(fields[2] if fields[2:] else "0")
-    if not storage or not scale or not all(math.isfinite(_number(text or "0")) for text in scale.groups()[:2]):
+    storage = _storage(fields[1]) if fields[1:] else None
+    scale = _scale(fields[2] if fields[2:] else "0")
+    if not storage or not scale:
         raise _invalid(path, f"the {'gain' if storage else 'format'} of signal {row + 1} cannot be read")
-    # The resolution, zero, first value, checksum and block size come next. A line may stop after any of them.
-    numbers: list[int] = []
-    while len(numbers) < 5 and fields[3 + len(numbers) :] and _INTEGER.fullmatch(fields[3 + len(numbers)]):
-        numbers.append(int(float(fields[3 + len(numbers)])))
-    zero = numbers[1] if numbers[1:] else 0
+    (storage_format, per_frame, skew, offset), (gain, baseline, unit) = storage, scale
+    integers = _INTEGERS.match(" ".join(fields[3:8]))
+    numbers = integers[0].split() if integers else []
+    zero = int(float(numbers[1])) if numbers[1:] else 0
     return SignalSpec(
         file=_beside(path, fields[0]),
-        format=0 if fields[0] == NULL_NAME else int(storage[1]),
-        per_frame=int(storage[2] or 1) or 1,
-        skew=int(storage[3] or 0),
-        offset=int(storage[4] or 0),
-        gain=_number(scale[1]),
-        baseline=_number(scale[2]) if scale[2] else zero,
-        unit=scale[3] or "mV",
-        first_value=numbers[2] if numbers[2:] else zero,
+        format=0 if fields[0] == NULL_NAME else storage_format,
+        per_frame=per_frame or 1,
+        skew=skew,
+        offset=offset,
+        gain=gain,
+        baseline=zero if baseline is None else baseline,
+        unit=unit,
+        first_value=int(float(numbers[2])) if numbers[2:] else zero,
         name=" ".join(fields[3 + len(numbers) :]) or f"lead{row}",
     )
 
 
+@lru_cache(maxsize=64)
+def _storage(field: str) -> tuple[int, ...] | None:
+    """The format, the samples a frame, the skew and the offset in a field such as `16x2:3+24`; 0 for those absent."""
+    parts = _FORMAT.fullmatch(field)
+    return tuple(int(part or 0) for part in parts.groups()) if parts else None
+
+
+@lru_cache(maxsize=64)
+def _scale(field: str) -> tuple[float, float | None, str] | None:
+    """The gain, the baseline and the unit in a field such as `200(1024)/mV`."""
+    parts = _GAIN.fullmatch(field)
+    if not parts or not all(math.isfinite(_number(text or "0")) for text in parts.groups()[:2]):
+        return None
+    return _number(parts[1]), _number(parts[2]) if parts[2] else None, parts[3] or "mV"
+
+
+@lru_cache(maxsize=1)  # as a rule, all signals are in one file
 def _beside(header: Path, name: str) -> Path:
     """A folder in a name is stale as a rule, and following it would let a header open any file."""
     return header.parent / re.split(r"[/\\:]", name)[-1]

@@ -11,12 +11,13 @@ import numpy as np
 from ecgtf.files import atomic_path
 from ecgtf.records.annotations import Annotations
 from ecgtf.records.formats.channels import Channel
-from ecgtf.records.formats.limits import check_samples
+from ecgtf.records.formats.limits import check_samples, sample_type
 from ecgtf.records.formats.vocabulary import names_ecg
 from ecgtf.records.formats.wfdb_header import Header, SignalSpec, read_header
 from ecgtf.records.formats.wfdb_marks import read_marks
 from ecgtf.records.formats.wfdb_samples import count_frames, read_counts
 from ecgtf.records.record import Record, default_lead
+from ecgtf.records.scratch import signal_array
 
 log = logging.getLogger("ecgtf.records")
 
@@ -42,7 +43,7 @@ def read_wfdb(path: str | Path, choose: Callable[[list[str], list[str], int], li
     rows = list(range(len(signals)))
     if choose:
         rows = choose([signal.name for signal in signals], [signal.unit for signal in signals], header.frames)
-    per_frame = _default_signal([signals[row] for row in rows]).per_frame
+    per_frame = _usual_per_frame([signals[row] for row in rows])
     if others := [signals[row].name for row in rows if signals[row].per_frame != per_frame]:
         log.warning("%s: left out %s, at another rate than the default lead.", header.path.name, ", ".join(others))
     return _read_rows(header, signals, [row for row in rows if signals[row].per_frame == per_frame])
@@ -65,16 +66,20 @@ def _listed_signals(header: Header) -> tuple[SignalSpec, ...]:
     return signals
 
 
-def _default_signal(signals: Sequence[SignalSpec]) -> SignalSpec:
+def _usual_per_frame(signals: Sequence[SignalSpec]) -> int:
+    """The samples in a frame of the default lead."""
+    if len({signal.per_frame for signal in signals}) == 1:
+        return signals[0].per_frame
     leads = [signal for signal in signals if names_ecg(signal.name)] or signals
-    return leads[default_lead([signal.name for signal in leads])]
+    return leads[default_lead([signal.name for signal in leads])].per_frame
 
 
 def _read_rows(header: Header, signals: Sequence[SignalSpec], rows: list[int]) -> Record:
     per_frame = signals[rows[0]].per_frame
     lengths = [frames for _, frames in header.segments] or [count_frames(header)]
-    check_samples(len(rows) * sum(lengths) * per_frame)
-    signal = np.full((len(rows), sum(lengths) * per_frame), np.nan)
+    check_samples(count := len(rows) * sum(lengths) * per_frame)
+    signal = signal_array((len(rows), sum(lengths) * per_frame), sample_type(count))
+    signal.fill(np.nan)
     # A first segment without samples means that each later one holds any of its signals, in any order.
     by_name = len(lengths) > 1 and not lengths[0]
     pieces: list[tuple[np.ndarray, SignalSpec]] = []
@@ -84,14 +89,15 @@ def _read_rows(header: Header, signals: Sequence[SignalSpec], rows: list[int]) -
         if path is None or not frames:
             continue
         segment = read_header(path) if header.segments else header
-        places = {row: _place(segment, signals, row, by_name) for row in rows}
-        held = [(signal[at, start:stop], place) for at, row in enumerate(rows) if (place := places[row]) is not None]
-        read_counts(segment, [place for _, place in held], frames, [piece for piece, _ in held])
-        pieces += [(piece, segment.signals[place]) for piece, place in held]
+        places = (_place(segment, signals, row, by_name) if header.segments else row for row in rows)
+        held = {at: place for at, place in enumerate(places) if place is not None}
+        read_counts(segment, held, frames, signal[:, start:stop])
+        pieces += [(signal[at, start:stop], segment.signals[place]) for at, place in held.items()]
     is_calibrated = all(spec.millivolts for _, spec in pieces)
     for piece, spec in pieces if is_calibrated else ():
         piece /= spec.gain
-        piece *= spec.millivolts or 1.0
+        if spec.millivolts != 1:
+            piece *= spec.millivolts or 1.0
     leads = [signals[row].name for row in rows]
     return Record(signal, header.frame_rate * per_frame, leads, "mV" if is_calibrated else "counts", header.path.stem)
 
@@ -126,7 +132,7 @@ def read_annotations(path: str | Path, extension: str = "atr", *, fs: float | No
         header = read_header(header_path)
         resolution = resolution or header.frame_rate
         if fs is None and (header.signals or header.segments):
-            fs = header.frame_rate * _default_signal(_listed_signals(header)).per_frame
+            fs = header.frame_rate * _usual_per_frame(_listed_signals(header))
     if not fs or not resolution or fs == resolution:
         return annotations
     return replace(annotations, samples=np.rint(annotations.samples * (fs / resolution)).astype(np.int64))

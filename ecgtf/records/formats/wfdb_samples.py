@@ -1,6 +1,7 @@
 """The samples in WFDB signal files. The wfdb package cannot be given a header that was parsed elsewhere."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from ecgtf.records.formats.limits import check_samples, check_size
 from ecgtf.records.formats.wfdb_header import Header, SignalSpec
 
 REMEDY = "Delete the file and download or copy it again."
+BLOCK_SAMPLES = 1_000_000  # decoded at once, so that a long record costs little more than its result
 _PLAIN_TYPES = {8: "i1", 16: "<i2", 32: "<i4", 61: ">i2", 80: "u1", 160: "<u2"}
 _FLAC_FORMATS = (508, 516, 524)
 # The smallest value that fits these bits marks a missing sample.
@@ -22,25 +24,56 @@ def count_frames(header: Header) -> int:
     return header.frames or min((_stored_frames([x for x in stored if x.file == file]) for file in files), default=0)
 
 
-def read_counts(header: Header, rows: Sequence[int], frames: int, out: Sequence[np.ndarray]) -> None:
-    """Fill each array in `out` with a signal's counts above its baseline, and leave it as it is past their end."""
-    for file in dict.fromkeys(header.signals[row].file for row in rows if header.signals[row].format):
-        members = [row for row, signal in enumerate(header.signals) if signal.file == file and signal.format]
-        group = [header.signals[row] for row in members]
-        table = _read_frames(group, frames, header.path)
-        starts = dict(zip(members, np.cumsum([0, *(signal.per_frame for signal in group)]), strict=False))
-        for row, target in zip(rows, out, strict=True):
-            if row not in starts:
-                continue
-            signal = header.signals[row]
-            values = table[:, starts[row] : starts[row] + signal.per_frame].ravel()
-            if signal.format == 8:  # differences
-                values = signal.first_value + np.cumsum(values, dtype=np.int64)
-            values = values[signal.skew * signal.per_frame :][: len(target)]
-            target = target[: len(values)]
-            np.subtract(values, signal.baseline, out=target, dtype=float)
-            if signal.format != 8:
-                target[values == -(1 << (_BITS[signal.format] - 1))] = np.nan
+def read_counts(header: Header, rows: dict[int, int], frames: int, out: np.ndarray) -> None:
+    """Fill `out[at]` with the counts of signal `rows[at]` above its baseline, and leave it as it is past their end."""
+    signals = header.signals
+    files: dict[Path, list[int]] = {}
+    for row, signal in enumerate(signals):
+        if signal.format:
+            files.setdefault(signal.file, []).append(row)
+    for members in files.values():
+        group = [signals[row] for row in members]
+        columns = dict(zip(members, accumulate((signal.per_frame for signal in group), initial=0), strict=False))
+        wanted = {at: (signals[row], columns[row]) for at, row in rows.items() if row in columns}
+        if not wanted:
+            continue
+        blocks = _read_frames(group, frames, header.path)
+        if all(signal.per_frame == 1 and not signal.skew and signal.format != 8 for signal in group):
+            _copy_together(blocks, wanted, out)
+        else:
+            _copy_each(blocks, wanted, out)
+
+
+def _copy_together(blocks: Iterator[np.ndarray], wanted: dict[int, tuple[SignalSpec, int]], out: np.ndarray) -> None:
+    """The usual case, in which a row of a block is one sample of each signal."""
+    signals, columns = zip(*wanted.values(), strict=True)
+    baselines = np.array([[signal.baseline] for signal in signals], dtype=float)
+    start = 0
+    for block in blocks:
+        values = block.T[list(columns), : out.shape[1] - start]
+        out[list(wanted), start : start + values.shape[1]] = _above(baselines, values, signals[0].format)
+        start += values.shape[1]
+
+
+def _copy_each(blocks: Iterator[np.ndarray], wanted: dict[int, tuple[SignalSpec, int]], out: np.ndarray) -> None:
+    starts = {at: -signal.skew * signal.per_frame for at, (signal, _) in wanted.items()}
+    latest = {at: signal.first_value for at, (signal, _) in wanted.items()}
+    for block in blocks:
+        for at, (signal, column) in wanted.items():
+            values, start = block[:, column : column + signal.per_frame].ravel(), starts[at]
+            starts[at] += len(values)
+            if signal.format == 8 and len(values):  # differences
+                values = latest[at] + np.cumsum(values, dtype=np.int64)
+                latest[at] = values[-1]
+            target = out[at, max(0, start) : max(0, starts[at])]
+            target[:] = _above(signal.baseline, values[max(0, -start) :][: len(target)], signal.format)
+
+
+def _above(baseline: float | np.ndarray, values: np.ndarray, storage: int) -> np.ndarray:
+    counts = np.subtract(values, baseline, dtype=float)
+    if storage != 8 and (is_missing := values == -(1 << (_BITS[storage] - 1))).any():
+        counts[is_missing] = np.nan
+    return np.asarray(counts)
 
 
 def _stored_frames(group: Sequence[SignalSpec]) -> int:
@@ -56,23 +89,27 @@ def _stored_frames(group: Sequence[SignalSpec]) -> int:
     return (size * 3 // 4 if _BITS[first.format] == 10 else size * 8 // _BITS[first.format]) // width
 
 
-def _read_frames(group: Sequence[SignalSpec], frames: int, header: Path) -> np.ndarray:
-    """The stored integers of the signals that share a file, as (frames, samples in a frame)."""
+def _read_frames(group: Sequence[SignalSpec], frames: int, header: Path) -> Iterator[np.ndarray]:
+    """The stored integers of the signals that share a file, in blocks of (frames, samples in a frame)."""
     first, width = group[0], sum(signal.per_frame for signal in group)
     flac = _read_flac(group) if first.format in _FLAC_FORMATS and first.file.is_file() else None
     stored = _stored_frames(group) if flac is None else len(flac)
     if stored < frames:
         raise ValueError(f"{first.file} is truncated: {stored:,} of the {frames:,} samples in {header.name}. {REMEDY}")
+    step = 6 * max(1, BLOCK_SAMPLES // (6 * width))  # six frames fill whole bytes in every format
+    stop = min(stored, frames + max(signal.skew for signal in group))
     if flac is not None:
-        return flac
-    count = min(stored, frames + max(signal.skew for signal in group)) * width
+        yield from (flac[start : start + step] for start in range(0, stop, step))
+        return
+    bits = _BITS[first.format]
     with first.file.open("rb") as file:
         if first.offset < 128 and file.read(8) == b"MATLAB 5":
             raise ValueError(f"{first.file} was saved anew in MATLAB, so {header.name} no longer fits it. {REMEDY}")
         file.seek(first.offset)
-        size = (count + 2) // 3 * 4 if _BITS[first.format] == 10 else (count + 1) * _BITS[first.format] // 8 + 1
-        raw = file.read(size)
-    return _decode(raw, first.format, count)[:count].reshape(-1, width)
+        for start in range(0, stop, step):
+            count = min(step, stop - start) * width
+            raw = file.read((count + 2) // 3 * 4 if bits == 10 else (count * bits + 7) // 8)
+            yield _decode(raw, first.format, count)[:count].reshape(-1, width)
 
 
 def _decode(raw: bytes, storage: int, count: int) -> np.ndarray:
