@@ -16,6 +16,10 @@ from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
+
+from ecgtf import __version__
 
 
 def compiled(function: Callable[..., Any] | None = None, **options: Any) -> Any:
@@ -25,21 +29,41 @@ def compiled(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     """
     if function is None:
         return partial(compiled, **options)
-    options = {"nogil": True, "error_model": "numpy", **options}
+    loop = numba.njit(**{"nogil": True, "error_model": "numpy", **options})(function)
     for folder in _cache_folders():
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
         try:
             with suppress(RuntimeError):  # numba can write neither there, nor beside the source, nor at home
-                return numba.njit(cache=True, **options)(function)
+                loop._cache = _Cache(function)  # as `cache=True` does with numba's own class
+                return loop
         finally:
             numba.config.CACHE_DIR = usual
     _notice.is_kept = False
-    return numba.njit(**options)(function)
+    return loop
 
 
 #: For a function that only reads and fills its arguments. It keeps no reference counts, which in a short function
 #: cost more than the arithmetic.
 in_place: Callable[..., Any] = partial(compiled, _nrt=False)
+
+
+class _Cache(FunctionCache):
+    """Numba's store of machine code, made quick to read and safe across upgrades."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # Numba would first import all that it needs to compile, SciPy included, which takes a third of a second.
+        # Stored code needs only the runtime, unless it hashes strings.
+        rtsys.initialize(target_context)
+        with suppress(OSError):
+            return self._load_overload(sig, target_context)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError):  # a full disk costs the next run its time, and not this one its result
+            super().save_overload(sig, data)
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        # Numba watches only a function's own file, though the code of all that it calls is stored with it.
+        return super()._index_key(sig, codegen), __version__
 
 
 def _cache_folders() -> Iterator[str]:

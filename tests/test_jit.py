@@ -1,5 +1,6 @@
 """Compiling where folders cannot be written. Root ignores write bits, so a file stands where each folder would."""
 
+import errno
 import importlib.util
 import os
 import sys
@@ -64,3 +65,14 @@ def test_with_nowhere_to_keep_it_the_code_still_runs(load, tmp_path, monkeypatch
 
 def test_the_compiling_of_others_is_not_announced(load, capsys):
     assert load("mine")(2) == 4 and not capsys.readouterr().err
+
+
+def test_an_upgrade_compiles_anew_and_a_full_disk_is_no_error(load, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    assert load()(2) == 4
+    monkeypatch.setattr(jit, "__version__", "next")
+    monkeypatch.setattr(jit.FunctionCache, "save_overload", refuse)
+    double = load()
+    assert double(2) == 4 and not double.stats.cache_hits

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from ecgtf.beats import hrv, regularity
 from ecgtf.beats.checks import Indices, as_detections, as_lead, as_rate
-from ecgtf.beats.detectors import faslt, fractional, hilbert, hscw, pan_tompkins, pcwa, riesz, scattering
 from ecgtf.beats.detectors.default import offline as default
 from ecgtf.beats.detectors.default.online import OnlineDetector
 from ecgtf.beats.heart_rate import HeartRate, spans_without_rate
@@ -21,19 +20,10 @@ from ecgtf.registry import DETECTORS, check_options
 if TYPE_CHECKING:
     from ecgtf.beats.waves.delineation import delineate, intervals
 
-DETECTORS.add_built_in(
-    {
-        "default": default.detect,
-        "pan_tompkins": pan_tompkins.detect,
-        "hscw": hscw.detect,
-        "riesz": riesz.detect,
-        "fractional": fractional.detect,
-        "hilbert": hilbert.detect,
-        "scattering": scattering.detect,
-        "pcwa": pcwa.detect,
-        "faslt": faslt.detect,
-    }
-)
+# The published detectors need scipy.signal, which takes longer to import than most leads take to search.
+_PUBLISHED = ("pan_tompkins", "hscw", "riesz", "fractional", "hilbert", "scattering", "pcwa", "faslt")
+DETECTORS.add_built_in({"default": default.detect})
+DETECTORS.add_built_in({name: f"ecgtf.beats.detectors.{name}:detect" for name in _PUBLISHED})
 
 __all__ = [
     "DETECTORS",

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.ndimage import median_filter
 
 from ecgtf.beats.checks import Indices, Signal, as_rate
-from ecgtf.filters.gaps import runs
+from ecgtf.filters.gaps import missing_runs
 
 _NN50_S = 0.05
 _MEDIAN_INTERVALS = 11
@@ -81,6 +80,8 @@ def rr_intervals(
     if max_change is not None:
         if not max_change > 0:
             raise ValueError(f"max_change must be a positive fraction such as 0.2, or None, but it is {max_change}.")
+        from scipy.ndimage import median_filter  # detection should not wait for SciPy
+
         kept = np.flatnonzero(~np.isnan(rr))
         usual = median_filter(rr[kept], _MEDIAN_INTERVALS, mode="reflect")
         rr[kept[np.abs(rr[kept] - usual) > max_change * usual]] = np.nan
@@ -89,7 +90,7 @@ def rr_intervals(
 
 def gaps(x: ArrayLike) -> list[tuple[int, int]]:
     """Return the sample spans (start, stop) that are missing from (samples,), in which beats may have gone unseen."""
-    return [(start, stop) for start, stop in runs(~np.isfinite(x)).tolist()]
+    return [(start, stop) for start, stop in missing_runs(np.asarray(x)).tolist()]
 
 
 def successive_pairs(rr: Signal) -> tuple[Signal, Signal]:

@@ -22,6 +22,7 @@ SCRATCH = (2 + SHIFTS, max(WAVE, SLOTS))  # float32 rows for a wave, its best fi
 # The nine stretches around a candidate. The low band's filter is too long for the last.
 _STARTS = np.array([-PAST, -52, -36, -25, -16, 9, 16, 24, 31])
 _STOPS = np.array([-52, -36, -25, -16, -8, 16, 24, 31, HORIZON - REACH[MID] + 1])
+_LEAST_FLOAT32 = np.finfo(np.float32).min  # in compiled code, np.finfo would make numba import SciPy
 
 # Where each group starts in the evidence.
 SURROUNDINGS, HEIGHTS, TIMING, SHAPES, AHEAD, EVIDENCE = 0, 26, 42, 56, 67, 71
@@ -137,7 +138,7 @@ def _correlate(shapes: np.ndarray, scratch: np.ndarray) -> int:
 @in_place(fastmath=True)
 def _correlate_with_mean(shapes: np.ndarray, scratch: np.ndarray) -> float:
     """Return the wave's best correlation with the running mean of the beats."""
-    wave, mean, best = scratch[0], scratch[1], -np.finfo(np.float32).max
+    wave, mean, best = scratch[0], scratch[1], _LEAST_FLOAT32
     for k in range(SHAPE):
         mean[k] = shapes[k, 0]
     for shift in range(SHIFTS):
