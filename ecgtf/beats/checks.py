@@ -34,6 +34,11 @@ def as_lead(x: ArrayLike) -> Signal:
     return np.require(lead, requirements=["C", "W"])
 
 
+def as_long_lead(x: ArrayLike) -> np.ndarray:
+    """Like `as_lead`, but an array of numbers is not copied, since it may hold a week. Pass its pieces to `as_lead`."""
+    return x if isinstance(x, np.ndarray) and x.ndim == 1 and x.dtype.kind in "fiu" else as_lead(x)
+
+
 def as_rate(fs: float) -> float:
     """Return the sampling rate in hertz, if a QRS complex can be seen at it."""
     if not isinstance(fs, Real) or not math.isfinite(fs) or fs < LOWEST_RATE:

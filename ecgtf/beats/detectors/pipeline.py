@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import signal
 
-from ecgtf.beats.checks import Indices, Signal, as_lead, as_rate
+from ecgtf.beats.checks import Indices, Signal, as_lead, as_long_lead, as_rate
 from ecgtf.beats.detectors.placement import place
 from ecgtf.filters.gaps import bridge, runs
 
@@ -37,12 +37,12 @@ def run_detector(x: ArrayLike, fs: float, find: Callable[[Signal], Indices]) -> 
     Returns:
         (beats,) sample indices of the R peaks in `x`, in rising order.
     """
-    lead, fs = as_lead(x), as_rate(fs)
+    lead, fs = as_long_lead(x), as_rate(fs)
     block, overlap, slack = round(BLOCK_S * fs), round(OVERLAP_S * fs), round(SHORTEST_RR_S * fs)
     found = [np.empty(0, dtype=np.int64)]
     for start in range(0, len(lead), block):
         first = max(start - overlap, 0)
-        peaks = first + _detect_block(lead[first : start + block + overlap], fs, find)
+        peaks = first + _detect_block(as_lead(lead[first : start + block + overlap]), fs, find)
         # Both blocks keep a beat on their border, as they may place it a sample apart.
         found.append(peaks[(peaks >= start - slack) & (peaks < start + block + slack)])
     peaks = np.sort(np.concatenate(found))

@@ -5,9 +5,8 @@ from fractions import Fraction
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.signal import resample_poly
 
-from ecgtf.beats.checks import Indices, Signal, as_lead, as_rate
+from ecgtf.beats.checks import Indices, Signal, as_lead, as_long_lead, as_rate
 from ecgtf.beats.hrv import as_peaks
 from ecgtf.beats.waves.qrs_bounds import q_and_s, qrs_bounds
 from ecgtf.beats.waves.slow_waves import SlowWaves
@@ -17,6 +16,7 @@ from ecgtf.filters.gaps import bridge
 COLUMNS = ("p", "q", "r", "s", "t", "qrs_onset", "qrs_offset", "p_onset", "p_offset", "t_onset", "t_offset")
 _BATCH_BEATS = 2000
 _MARGIN_S = 1.5
+_LONGEST_SILENCE_S = 600.0  # a batch is cut at a longer one, which with a loose electrode can last for days
 
 
 def delineate(x: ArrayLike, fs: float, peaks: ArrayLike) -> pd.DataFrame:
@@ -40,18 +40,20 @@ def delineate(x: ArrayLike, fs: float, peaks: ArrayLike) -> pd.DataFrame:
         >>> bool(beat.p < beat.qrs_onset < beat.r < beat.qrs_offset < beat.t)
         True
     """
-    lead, fs, r = as_lead(x), as_rate(fs), as_peaks(peaks)
+    lead, fs, r = as_long_lead(x), as_rate(fs), as_peaks(peaks)
     if len(r) and r[-1] >= len(lead):
         raise ValueError(f"The peak at sample {r[-1]} is beyond the signal's {len(lead)} samples: pass its own peaks.")
-    marks = np.full((len(r), len(COLUMNS)), np.nan)
+    marks = np.full((len(COLUMNS), len(r)), np.nan)
     # Batches bound the memory. They overlap, because a beat draws on its neighbours, and they on theirs.
     for start in range(0, len(r), _BATCH_BEATS):
         first, stop = max(start - 4 * NEIGHBOURS, 0), start + _BATCH_BEATS
         batch = r[first : stop + 4 * NEIGHBOURS]
-        begin, end = max(batch[0] - round(_MARGIN_S * fs), 0), batch[-1] + round(_MARGIN_S * fs)
-        marks[start:stop] = begin + _mark(lead[begin:end], fs, batch - begin)[start - first : stop - first]
-    marks[:, COLUMNS.index("r")] = r
-    return pd.DataFrame(marks, columns=list(COLUMNS)).astype("Int64")
+        parts = np.split(batch, 1 + np.flatnonzero(np.diff(batch) > _LONGEST_SILENCE_S * fs))
+        found = np.concatenate([_mark_stretch(lead, fs, part) for part in parts])
+        marks[:, start:stop] = found[start - first : stop - first].T
+    marks[COLUMNS.index("r")] = r
+    columns = {name: pd.array(row, dtype="Int64") for name, row in zip(COLUMNS, marks, strict=True)}
+    return pd.DataFrame(columns, copy=False)
 
 
 def intervals(waves: pd.DataFrame, fs: float) -> pd.DataFrame:
@@ -60,21 +62,33 @@ def intervals(waves: pd.DataFrame, fs: float) -> pd.DataFrame:
     `rr_s` ends at the beat. The others run between onsets and offsets, as clinicians measure them, where Prashar's
     run between peaks; `st_s` is the ST interval, from the end of the QRS to the end of the T wave.
     """
-    seconds = waves[list(COLUMNS)].astype(float) / as_rate(fs)
-    rr = seconds["r"].diff()
+    fs = as_rate(fs)
+
+    def seconds(mark: str) -> pd.Series:  # a column at a time, since a week has a million beats
+        return waves[mark].astype(float) / fs
+
+    rr = seconds("r").diff()
     return pd.DataFrame(
         {
             "rr_s": rr,
             "heart_rate_bpm": 60 / rr,
-            "pr_s": seconds["qrs_onset"] - seconds["p_onset"],
-            "qrs_s": seconds["qrs_offset"] - seconds["qrs_onset"],
-            "st_s": seconds["t_offset"] - seconds["qrs_offset"],
-            "qt_s": seconds["t_offset"] - seconds["qrs_onset"],
-        }
+            "pr_s": seconds("qrs_onset") - seconds("p_onset"),
+            "qrs_s": seconds("qrs_offset") - seconds("qrs_onset"),
+            "st_s": seconds("t_offset") - seconds("qrs_offset"),
+            "qt_s": seconds("t_offset") - seconds("qrs_onset"),
+        },
+        copy=False,
     )
 
 
+def _mark_stretch(lead: np.ndarray, fs: float, peaks: Indices) -> Signal:
+    begin, end = max(peaks[0] - round(_MARGIN_S * fs), 0), peaks[-1] + round(_MARGIN_S * fs)
+    return begin + _mark(as_lead(lead[begin:end]), fs, peaks - begin)
+
+
 def _mark(lead: Signal, fs: float, peaks: Indices) -> Signal:
+    from scipy.signal import resample_poly  # slow to import, which `ecgtf detect --help` should not wait for
+
     known = np.isfinite(lead)
     if known.sum() < 0.1 * fs:
         return np.full((len(peaks), len(COLUMNS)), np.nan)

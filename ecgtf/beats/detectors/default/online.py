@@ -5,10 +5,11 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgtf.beats.checks import Indices, Signal, as_lead, as_rate
+from ecgtf.beats.checks import Indices, Signal, as_lead, as_long_lead, as_rate
 from ecgtf.beats.detectors.default.bands import BAND_RATE, GAP_STATE, REACH, analyse, bridge, resampler_taps
 from ecgtf.beats.detectors.default.evidence import EVIDENCE, HORIZON, PAST
 from ecgtf.beats.detectors.default.memory import blank_memory, rewind
+from ecgtf.beats.detectors.default.pacing import SPIKE_STATE, delay, remove_spikes
 from ecgtf.beats.detectors.default.tracker import TRACE, Network, load_network, place_beats, track
 
 BLOCK_S = 60.0  # a long chunk is taken in blocks that fit the processor's cache
@@ -54,6 +55,7 @@ class OnlineDetector:
         self._trace = np.empty((0, TRACE), dtype=np.float32)
         self._memory = blank_memory()
         self._gap = np.array([(0.0, 0.0, math.inf)], dtype=GAP_STATE)
+        self._spikes, self._delay = np.zeros(1, SPIKE_STATE), delay(self.fs)
         self._raw: Signal = np.empty(0)
         self._lead: Signal = np.empty(0)
         self._origin = 0  # the index of the first sample still held
@@ -66,14 +68,14 @@ class OnlineDetector:
         """
         if self._ended:
             raise ValueError("This detector was flushed: make a new one for a new signal.")
-        chunk = as_lead(np.atleast_1d(samples) if np.isscalar(samples) else samples)
+        chunk = as_long_lead(np.atleast_1d(samples) if np.isscalar(samples) else samples)
         block = round(BLOCK_S * self.fs)
         peaks = [np.empty(0, dtype=np.int64)]
         for start in range(0, len(chunk), block):
-            self._append(chunk[start : start + block])
+            self._append(as_lead(chunk[start : start + block]))
             received = self._origin + len(self._lead)
             if received >= self._warm_up * self.fs:
-                peaks.append(self._advance(ready(received, self.fs, self._taps)))
+                peaks.append(self._advance(ready(received - self._delay, self.fs, self._taps)))
         return np.concatenate(peaks)
 
     def flush(self) -> Indices:
@@ -85,15 +87,17 @@ class OnlineDetector:
         self._raw = np.concatenate([self._raw, chunk])
         self._lead = np.concatenate([self._lead, chunk])
         bridge(chunk, self.fs, self._gap, self._lead[-len(chunk) :])
+        remove_spikes(self._lead, self._origin, self.fs, self._spikes)
 
     def _advance(self, stop: int) -> Indices:
         cursor = int(self._memory["cursor"][0])
         if stop <= cursor:
             return np.empty(0, dtype=np.int64)
         start = cursor - PAST
-        rows = analyse(self._lead, self._origin, self.fs, self._taps, start, stop + HORIZON)
+        lesson = 0 if self._warm else max(ready(self._warm_up * self.fs, self.fs, self._taps), 0)
+        lesson = min(lesson, stop) if self._ended else lesson
+        rows = analyse(self._lead, self._origin, self.fs, self._taps, start, max(stop, lesson) + HORIZON)
         if not self._warm:
-            lesson = min(stop, max(ready(self._warm_up * self.fs, self.fs, self._taps), 0))
             self._examine(rows, start, lesson, self._trace[:0])
             rewind(self._memory)
             self._warm = True
