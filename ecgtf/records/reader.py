@@ -1,56 +1,50 @@
 """One entry point for every file format. A file is known by its first bytes, so its suffix may be anything."""
 
-import re
 import shutil
 import tempfile
-import zipfile
-from collections.abc import Callable
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
+from typing import Any, cast, get_args
 
 from ecgtf.records.databases import mendeley
-from ecgtf.records.formats.arrays.hdf5 import is_hdf5, load_hdf5
-from ecgtf.records.formats.arrays.numpy_file import read_npy, read_npz
-from ecgtf.records.formats.arrays.variables import read_variables
-from ecgtf.records.formats.biopac import is_biopac, read_biopac
-from ecgtf.records.formats.channels import Channel, Request, build_record, choose_channels, settle_rate
+from ecgtf.records.formats.arrays.array_file import ArrayFile, Kind
+from ecgtf.records.formats.biopac import read_biopac
+from ecgtf.records.formats.channels import Channel, Request, parse_lead_names, settle_rate
 from ecgtf.records.formats.clinical.dicom import read_dicom
 from ecgtf.records.formats.clinical.xml_file import read_xml
-from ecgtf.records.formats.edf import is_edf, read_edf
-from ecgtf.records.formats.encoding import find_encoding
-from ecgtf.records.formats.libraries import parsing
-from ecgtf.records.formats.limits import check_archive, is_gzipped, open_unpacked
+from ecgtf.records.formats.edf import read_edf
+from ecgtf.records.formats.leads.assembly import build_record
+from ecgtf.records.formats.leads.choice import choose_channels
+from ecgtf.records.formats.limits import check_size, is_gzipped, open_unpacked, read_head
+from ecgtf.records.formats.recognition import HEAD_BYTES, recognise, recognise_zip
+from ecgtf.records.formats.wfdb_header import read_header
 from ecgtf.records.formats.wfdb_io import list_channels, read_wfdb
+from ecgtf.records.notes import collect_notes, reworded
 from ecgtf.records.record import Record
 
 WFDB_SUFFIXES = (".hea", ".dat", ".atr", ".qrs", ".mat")
-HEAD_BYTES = 4096
-_EXPORT = "Export the waveform as CSV or EDF."
-_REFUSED = {
-    (b"%PDF", b"\x89PNG", b"\xff\xd8\xff"): f"it is a PDF or a picture, not samples. {_EXPORT}",
-    (
-        b"\x80\x02",
-        b"\x80\x03",
-        b"\x80\x04",
-        b"\x80\x05",
-    ): "it is a pickle, which could run code. Save it with np.savez.",
-    (b"BZh", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!", b"\x28\xb5\x2f\xfd"): "it is packed, and not with gzip. Unpack it.",
-    (b"PAR1\x15", b"ARROW1"): f"it is a Parquet or Arrow table, which is not read. {_EXPORT}",
-    (b"ISHNE1.0",): f"it is an ISHNE Holter file, which is not read. {_EXPORT}",
-    (b"RIFF",): f"it is a sound or video file, which is not read. {_EXPORT}",
-    (b"TDSm",): f"it is a LabVIEW TDMS file, which is not read. {_EXPORT}",
-    (b"SQLite format",): f"it is an SQLite database, which is not read. {_EXPORT}",
-}
-_Reader = Callable[[Path, str, Request], Record]
+_PREVIEW_SAMPLES = 20_000
+_LONG_LINE = 400
+_READERS = {"edf": read_edf, "dicom": read_dicom, "biopac": read_biopac, "xml": read_xml}
+# The last file of many recordings, under its path, size and time of change, so that its next row is read at once.
+_last_stack: dict[tuple[Path, int, int, int], ArrayFile] = {}
 
 
 def read_record(
-    path: str | Path, fs: float | None = None, unit: str | None = None, lead: str | int | None = None
+    path: str | Path,
+    fs: float | None = None,
+    unit: str | None = None,
+    lead: str | int | None = None,
+    *,
+    row: int | None = None,
+    lead_names: str | Sequence[str] | None = None,
+    leads: Sequence[str] | None = None,
 ) -> Record:
     """Read the ECG in a file of any format that docs/formats.md lists.
 
-    Those are text, Excel, EDF, BDF, WFDB, MATLAB, NumPy, HDF5, Biopac, DICOM, and GE MUSE, Philips and HL7 aECG XML.
+    Those are text, Excel, EDF, BDF, WFDB, MATLAB, NumPy, HDF5, Biopac, DICOM, and GE's, Philips' and HL7 aECG XML.
     Whatever had to be inferred or mended is logged as a warning.
 
     Args:
@@ -58,6 +52,9 @@ def read_record(
         fs: The sampling rate in hertz, if the file does not state it. Contradicting the file is an error.
         unit: V, mV, uV or counts, if the file does not state it. Contradicting the file is an error.
         lead: A name or a number from 0, to read that channel alone. Without it, all ECG leads are read.
+        row: Which recording to read, from 0, in a file of many.
+        lead_names: A name for each channel, if the file gives none: a list, text such as "I,II,V1", or "standard".
+        leads: The names of the leads that will be used. Others are left out, which saves their memory.
 
     Returns:
         A record whose `signal` is (leads, samples), in mV where the scale is known, with NaN for missing samples.
@@ -73,19 +70,63 @@ def read_record(
     ((1, 300), 'mV', [-0.12, 0.85])
     """
     path = Path(path).expanduser()
-    request = Request(path.name, fs, unit, lead)
     header = _wfdb_header(path)
     if header is None and path.is_dir():
         raise IsADirectoryError(f"{path} is a folder. Give the path of a recording in it.")
     if header is None and not path.exists():
         raise FileNotFoundError(f"{path} does not exist, nor does a WFDB header {path.name}.hea. Check the path.")
+    place = "" if row is None else f"[{row}]"
     try:
-        return _read_wfdb(header, request) if header else _read_file(path, request)
+        request = Request(path.name + place, fs, unit, lead, row, parse_lead_names(lead_names), tuple(leads or ()))
+        record = _read_wfdb(header, request) if header else _read_file(path, request)
     except ValueError as error:
         if header and str(header.with_suffix("")) in str(error):
             raise
         # No chain: a parser's own message may quote the file's header.
-        raise ValueError(f"{path}: {error}") from None
+        raise ValueError(f"{path}{place}: {reworded(str(error))}") from None
+    return replace(record, name=record.name + place) if place else record
+
+
+def count_recordings(path: str | Path, lead_names: str | Sequence[str] | None = None) -> int | None:
+    """How many recordings a file of many holds. None for an ordinary file, and for one that cannot be read.
+
+    `lead_names` is as for `read_record`: with a name for each row of a matrix, its rows are one recording's leads.
+    """
+    path = Path(path).expanduser()
+    try:
+        if _wfdb_header(path) or not path.is_file():
+            return None
+        request, head = Request(path.name, lead_names=parse_lead_names(lead_names)), read_head(path, HEAD_BYTES)
+        kind = recognise(head, _without_gz(path))
+        if kind == "text" and max(map(len, head.splitlines())) > _LONG_LINE:
+            from ecgtf.records.formats.text.reader import count_rows_of_recordings
+
+            count = count_rows_of_recordings(path) or 0
+            return count if count > 1 else None
+        if kind not in ("zip", *get_args(Kind)):
+            return None
+        with collect_notes(), _unpacked(path) as plain:
+            kind = recognise_zip(plain) if kind == "zip" else kind
+            stack = None if kind == "xlsx" else _open_arrays(path, plain, kind, request).stack(request)
+        return len(stack) if stack else None
+    except (ValueError, OSError, ImportError):
+        return None
+
+
+def read_records(
+    path: str | Path, fs: float | None = None, unit: str | None = None, lead: str | int | None = None, **options: Any
+) -> Iterator[Record]:
+    """Each recording of a file of many in turn, or the one of an ordinary file. The arguments are `read_record`'s.
+
+    >>> import numpy as np
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     np.save(Path(folder, "set.npy"), np.random.default_rng(0).normal(size=(3, 1000, 2)))
+    ...     [x.name for x in read_records(Path(folder, "set.npy"), fs=100, unit="mV", lead_names="I,II")]
+    ['set[0]', 'set[1]', 'set[2]']
+    """
+    count = count_recordings(path, options.get("lead_names"))
+    for row in range(count) if count else [None]:
+        yield read_record(path, fs, unit, lead, row=row, **options)
 
 
 def _wfdb_header(path: Path) -> Path | None:
@@ -99,15 +140,21 @@ def _wfdb_header(path: Path) -> Path | None:
 
 
 def _read_wfdb(header: Path, request: Request) -> Record:
-    rows = [channel.index for channel in choose_channels(list_channels(header), request)]
-    return _apply_request(read_wfdb(header, lambda *_: rows), request)
+    def read(channels: Sequence[Channel]) -> Record:
+        return read_wfdb(header, lambda *_: [channel.index for channel in channels])
+
+    request.check_row(1)
+    channels = choose_channels(
+        list_channels(header), request, lambda x: list(read(x).signal[:, :_PREVIEW_SAMPLES].copy())
+    )
+    return _apply_request(read(channels), channels, request)
 
 
-def _apply_request(record: Record, request: Request) -> Record:
+def _apply_request(record: Record, channels: Sequence[Channel], request: Request) -> Record:
     """For a record whose format states its rate and unit."""
     scale = 1.0 if record.unit == "mV" else None
     request = request if scale else replace(request, unit=request.unit or "counts")
-    channels = [Channel(row, name, name, scale) for row, name in enumerate(record.leads)]
+    channels = [replace(channel, millivolts=scale) for channel in channels]
     return build_record(record.signal, settle_rate(record.fs, request), channels, record.name, request)
 
 
@@ -117,73 +164,71 @@ def _read_file(path: Path, request: Request) -> Record:
     if path.suffix.lower() == ".hea":
         raise ValueError("WFDB needs the suffix .hea in lower case. Rename the file.")
     if path.match("MLII/*/*m (*).mat"):
+        request.check_row(1)
         choose_channels([Channel(0, "ECG", "ECG MLII")], request)
-        return _apply_request(mendeley.read_fragment(path), request)
-    with open_unpacked(path) as file:
-        head = file.read(HEAD_BYTES)
-    if not head:
-        raise ValueError("it is empty. Record or export it again.")
-    for marks, message in _REFUSED.items():
-        if head.startswith(marks):
-            raise ValueError(message)
-    plain = path.with_suffix("") if path.suffix.lower() == ".gz" else path
-    if (read := _find_reader(head, plain)) is None:
-        from ecgtf.records.formats.text.reader import read_text
+        record = mendeley.read_fragment(path)
+        return _apply_request(record, [Channel(0, record.leads[0], record.leads[0])], request)
+    shown = _without_gz(path)
+    kind = recognise(read_head(path, HEAD_BYTES), shown)
+    if kind == "text":
+        from ecgtf.records.formats.text.reader import read_text  # pandas loads slowly
 
-        return read_text(path, plain.stem, request)
+        return read_text(path, shown.stem, request)
+    if kind == "beside wfdb":
+        return _read_beside_header(path, shown.with_suffix(".hea"), request)
+    with _unpacked(path) as plain:
+        kind = recognise_zip(plain) if kind == "zip" else kind
+        if kind in get_args(Kind):
+            return _open_arrays(path, plain, kind, request).read(shown.stem, request)
+        check_size(plain.stat().st_size)
+        if kind in _READERS:
+            request.check_row(1)
+            return _READERS[kind](plain, shown.stem, request)
+        from ecgtf.records.formats.text.workbook import read_workbook
+
+        return read_workbook(plain, shown.stem, request, is_zipped=kind == "xlsx")
+
+
+def _read_beside_header(path: Path, header: Path, request: Request) -> Record:
+    """A WFDB record's signal and annotation files may have any suffix."""
+    if any(signal.file.name == path.name for signal in read_header(header).signals):
+        return _read_wfdb(header, request)
+    raise ValueError(
+        f"it is not a signal file of the WFDB record {header.name} beside it, so it is probably an annotation file, "
+        "which holds no samples. Give the .hea of a record that has signals."
+    )
+
+
+def _open_arrays(path: Path, plain: Path, kind: str, request: Request) -> ArrayFile:
+    """`plain` is `path`, or its unpacked copy."""
+    status = path.stat()
+    key = path.absolute(), status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    if arrays := _last_stack.get(key):
+        return arrays
+    _last_stack.clear()
+    if kind == "matlab":
+        check_size(plain.stat().st_size)
+    beside = (_without_gz(path).with_suffix(ending) for ending in (".info", ".INFO", ".info.txt"))
+    info = next((info for info in beside if kind == "matlab" and info.is_file()), None)
+    arrays = ArrayFile.load(plain.absolute(), cast("Kind", kind), request, info)
+    if arrays.stack(request):
+        if plain != path:
+            raise ValueError("it holds many recordings, and gzip lets none be read alone. Unpack it.")
+        _last_stack[key] = arrays
+    return arrays
+
+
+def _without_gz(path: Path) -> Path:
+    return path.with_suffix("") if path.suffix.lower() == ".gz" else path
+
+
+@contextmanager
+def _unpacked(path: Path) -> Iterator[Path]:
+    """The file, or if it is gzipped a temporary copy of its content."""
     if not is_gzipped(path):
-        return read(path, plain.stem, request)
+        yield path
+        return
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         with open_unpacked(path) as packed, Path(scratch, "unpacked").open("wb") as unpacked:
             shutil.copyfileobj(packed, unpacked)
-        return read(Path(scratch, "unpacked"), plain.stem, request)
-
-
-def _find_reader(head: bytes, shown: Path) -> _Reader | None:
-    """The reader for a file that starts with `head`, or None for text. Those that need pandas or SciPy load late."""
-    suffix = shown.suffix.lower() if b"\0" in head[:256] else ""
-    if is_edf(head):
-        return read_edf
-    if head[128:132] == b"DICM" or (suffix == ".dcm" and head.startswith((b"\x02\0", b"\x08\0"))):
-        return read_dicom
-    if head.startswith(b"\x93NUMPY"):
-        return read_npy
-    if head.startswith(b"PK\x03\x04"):
-        return _read_zip
-    if head.startswith(b"\xd0\xcf\x11\xe0"):
-        from ecgtf.records.formats.text.workbook import read_workbook
-
-        return partial(read_workbook, is_zipped=False)
-    if is_hdf5(head) and not head.startswith(b"MATLAB 7.3"):
-        return lambda path, name, request: read_variables(load_hdf5(path), name, request)
-    if (head.startswith(b"MATLAB ") and b"MAT-file" in head[:128]) or suffix == ".mat":
-        from ecgtf.records.formats.arrays.matlab import read_matlab
-
-        beside = (shown.with_suffix(ending) for ending in (".info", ".INFO", ".info.txt"))
-        return partial(read_matlab, info=next((info for info in beside if info.is_file()), None))
-    if suffix == ".acq" or is_biopac(head):
-        return read_biopac
-    if head[16:22] == b"SCPECG" or suffix == ".scp":
-        raise ValueError("it is an SCP-ECG file, which is not read. Export it as DICOM or HL7 aECG XML.")
-    if suffix == ".adicht":
-        raise ValueError("it is LabChart's own format, which is not read. Export it for MATLAB, or as text.")
-    text = head.decode(find_encoding(head), "replace").lstrip("\ufeff \t\r\n")
-    is_xml = text.startswith(("<?xml", "<!")) or (
-        re.match(r"<[A-Za-z]", text) and re.search(r"</|/>|=[\"']|>\s*<", text)
-    )
-    return read_xml if is_xml else None
-
-
-def _read_zip(path: Path, name: str, request: Request) -> Record:
-    with parsing("as a zip file"), zipfile.ZipFile(path) as archive:
-        check_archive(archive, path.stat().st_size)
-        members = archive.namelist()
-    if any(member.endswith(".npy") for member in members):
-        return read_npz(path, name, request)
-    if "xl/workbook.xml" in members:
-        from ecgtf.records.formats.text.workbook import read_workbook
-
-        return read_workbook(path, name, request, is_zipped=True)
-    if "xl/workbook.bin" in members or "content.xml" in members:
-        raise ValueError("it is an OpenDocument or binary Excel workbook. Save it as .xlsx or CSV.")
-    raise ValueError("it is a zip archive. Unpack it, and give one recording from it.")
+        yield Path(scratch, "unpacked")

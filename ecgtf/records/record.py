@@ -3,13 +3,15 @@
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 import numpy as np
 
 STANDARD_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
 PREFERRED_LEADS = ("mlii", "ii")
+MAX_PRINTED_S = 60  # no page of a resting ECG is longer
 
 _SPELLINGS = {lead.casefold(): lead for lead in STANDARD_LEADS} | {
     spelling: lead
@@ -19,8 +21,12 @@ _SPELLINGS = {lead.casefold(): lead for lead in STANDARD_LEADS} | {
 _LEAD_WORD = r"ecg|ekg|экг|lead|ableitung|abl\b|d[eé]rivation|derivaci[oó]n|derivazione|derivação|afleiding|отведение"
 _LEAD_WORD += r"|a[fv]ledning|odprowadzenie|kytkentä|svod|derivasyon"
 _FILLER = re.compile(rf"{_LEAD_WORD}|mdc|einthoven|goldberger|wilson|导联|誘導|[muμ]v\b")
+_NEGATION = re.compile(
+    r"(?<!\S)(?:[-\u2212\u2013]|\([-\u2212]\) ?)(?=\w)|(?:\b|(?<=avr))(?:neg|minus|inv|inverted)(?:\b|(?=avr))"
+)
 
 
+@lru_cache(maxsize=1024)
 def standard_lead_name(name: str) -> str:
     """The standard spelling of one of the twelve leads (`STANDARD_LEADS`). Any other name comes back unchanged.
 
@@ -29,16 +35,41 @@ def standard_lead_name(name: str) -> str:
         'aVR II II II V1 V4R Resp'
     """
     text = unicodedata.normalize("NFKC", name).casefold().replace("_", " ")
-    if re.search(r"(?:^|\s)[-\u2212]\w", text):  # -aVR is aVR upside down
-        return name
-    return _SPELLINGS.get("".join(re.findall(r"\w+", _FILLER.sub(" ", text))), name)
+    return name if _NEGATION.search(text) else _spelled_lead(text) or name
+
+
+@lru_cache(maxsize=1024)
+def inverted_lead(name: str) -> str | None:
+    """The standard lead that `name` holds upside down, as `-aVR` and `aVR neg` hold aVR. For any other name, None."""
+    text = unicodedata.normalize("NFKC", name).casefold().replace("_", " ")
+    return _spelled_lead(_NEGATION.sub(" ", text)) if _NEGATION.search(text) else None
+
+
+def _spelled_lead(text: str) -> str | None:
+    return _SPELLINGS.get("".join(re.findall(r"\w+", _FILLER.sub(" ", text))))
+
+
+def are_staggered(is_present: np.ndarray) -> bool:
+    """Whether leads take turns, as on a printed page. `is_present` is (leads, samples), and True at each sample."""
+    rows = is_present[is_present.any(axis=1)]
+    if len(rows) < 3:
+        return False
+    length = rows.shape[1]
+    starts, stops = rows.argmax(axis=1), length - rows[:, ::-1].argmax(axis=1)
+    is_part = stops - starts <= 0.55 * length
+    return bool(is_part.mean() >= 0.5 and np.ptp(stops) >= 0.4 * length)
 
 
 def default_lead(names: Sequence[str]) -> int:
     """The position in `names` of lead II in any spelling, such as `MLII`, `ECG II` or `D2`. Without it, 0."""
-    spaced = (re.sub(r"(?<=[a-z]{3})(?=[A-Z]{2})", " ", unicodedata.normalize("NFKC", name)) for name in names)
-    spellings = [[*re.findall(r"[^\W_]+", name.casefold()), standard_lead_name(name).casefold()] for name in spaced]
+    spellings = list(map(_lead_words, names))
     return next((row for wanted in PREFERRED_LEADS for row, words in enumerate(spellings) if wanted in words), 0)
+
+
+@lru_cache(maxsize=1024)
+def _lead_words(name: str) -> tuple[str, ...]:
+    spaced = re.sub(r"(?<=[a-z]{3})(?=[A-Z]{2})", " ", unicodedata.normalize("NFKC", name))
+    return *re.findall(r"[^\W_]+", spaced.casefold()), standard_lead_name(spaced).casefold()
 
 
 def find_lead(names: Sequence[str], wanted: str) -> int | None:
@@ -60,6 +91,8 @@ class Record:
         leads: The name of each row of `signal`.
         unit: "mV", or "counts" if the scale is unknown.
         name: The file's name, without its suffix.
+        former_names: For each lead that was recognised and renamed, the name that it also answers to, and its own.
+        unread_leads: The file's other leads, if only some were asked for.
 
     >>> record = Record(np.zeros((3, 5000)), 500, ["V1", "AVR", "MLII"], "mV")
     >>> record.duration, record.lead().shape, record.select(["II", "aVR"]).leads
@@ -71,6 +104,8 @@ class Record:
     leads: list[str]
     unit: str
     name: str = ""
+    former_names: Mapping[str, str] = field(default_factory=dict)
+    unread_leads: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if not (math.isfinite(self.fs) and self.fs > 0):
@@ -83,11 +118,20 @@ class Record:
         """The length in seconds."""
         return self.signal.shape[1] / self.fs
 
+    @property
+    def is_staggered(self) -> bool:
+        """Whether most leads cover only their own part of the time, as in the 3 by 4 layout of a printed page."""
+        return self.duration <= MAX_PRINTED_S and are_staggered(~np.isnan(self.signal))
+
+    def _find(self, name: str) -> int | None:
+        row = find_lead(self.leads, name)
+        return find_lead(self.leads, self.former_names[name]) if row is None and name in self.former_names else row
+
     def lead_index(self, lead: str | int | None = None) -> int:
         """The row of a lead given by name or by number from 0. None means lead II if there is one, else the first."""
         if lead is None:
             return default_lead(self.leads)
-        if isinstance(lead, str) and (row := find_lead(self.leads, lead)) is not None:
+        if isinstance(lead, str) and (row := self._find(lead)) is not None:
             return row
         if str(lead).isdecimal() and int(lead) < len(self.leads):
             return int(lead)
@@ -103,16 +147,20 @@ class Record:
     def select(self, names: Sequence[str]) -> "Record":
         """A record of the leads `names`, in that order and under those names.
 
-        A name matches whatever the file's order, case or usual spelling, and an exact match wins.
+        A name matches whatever the file's order, case or usual spelling, and an exact match wins. `-aVR` gives aVR
+        upside down.
 
         Raises:
             ValueError: If the record lacks any of them.
         """
         if isinstance(names, str) or not len(names):
             raise ValueError(f"Give the leads as a list of names, such as ['I', 'II'], not {names!r}.")
-        rows = [find_lead(self.leads, name) for name in names]
+        turned = {name: lead for name in names if self._find(name) is None and (lead := inverted_lead(name))}
+        rows = [self._find(turned.get(name, name)) for name in names]
         if missing := [name for name, row in zip(names, rows, strict=True) if row is None]:
             raise ValueError(
                 f"{self.name or 'The record'} has no lead {', '.join(missing)}. Its leads are {', '.join(self.leads)}."
             )
-        return replace(self, signal=self.signal[np.array(rows)], leads=list(names))
+        signal = self.signal[np.array(rows)]
+        signal[[name in turned for name in names]] *= -1
+        return replace(self, signal=signal, leads=list(names))

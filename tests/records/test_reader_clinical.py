@@ -1,6 +1,7 @@
 """The files of electrocardiographs, and Biopac's."""
 
 import base64
+import copy
 import gzip
 import struct
 import sys
@@ -73,7 +74,7 @@ def philips(packed=True, change=lambda content: content):
     ).encode("utf-16")
 
 
-def dicom(syntax=pydicom.uid.ExplicitVRLittleEndian, repeats=1):
+def dicom(syntax=pydicom.uid.ExplicitVRLittleEndian, repeats=1, change=lambda groups: None):
     def item(**fields):
         dataset = pydicom.Dataset()
         dataset.update(fields)
@@ -99,13 +100,23 @@ def dicom(syntax=pydicom.uid.ExplicitVRLittleEndian, repeats=1):
     counts = np.array(list(EIGHT.values())).T
     dataset = item(PatientName="Quillfeather^Ada", SOPClassUID="1.2.840.10008.5.1.4.1.1.9.1.1", SOPInstanceUID="1.2")
     dataset.WaveformSequence = [group("MEDIAN BEAT", counts[:120]), group("RHYTHM", counts)]
+    change(dataset.WaveformSequence)
     dataset.file_meta = pydicom.dataset.FileMetaDataset(item(TransferSyntaxUID=syntax))
     buffer = pydicom.filebase.DicomBytesIO()
     dataset.save_as(buffer, enforce_file_format=True)
     return buffer.getvalue()
 
 
+def cardiosoft():
+    leads = "".join(
+        f'<WaveformData lead="{name}">\n\t{",".join(map(str, counts))}</WaveformData>' for name, counts in EIGHT.items()
+    )
+    scales = f'<SampleRate units="Hz">{FS}</SampleRate><Resolution units="uVperLsb">5</Resolution>'
+    return f"<CardiologyXML>{PERSON}<StripData>{scales}{leads}</StripData></CardiologyXML>".encode()
+
+
 FILES = {
+    "CardioSoft": cardiosoft,
     "MUSE": muse,
     "MUSE, gzipped": lambda: gzip.compress(muse()),
     "aECG": aecg,
@@ -160,6 +171,60 @@ def test_refusals(read, monkeypatch, content, cause):
     with pytest.raises(ValueError, match=cause) as caught:
         read(content())
     assert "Quill" not in str(caught.value)
+
+
+@pytest.mark.parametrize("padding", [0, -32768])
+def test_dicom_padding_is_told_from_samples_of_its_value(read, padding):
+    counts = np.array(list(EIGHT.values())).T + 10
+    counts[900:] = counts[300:400] = counts[50] = padding
+
+    def pad(groups):
+        groups[1].add_new("WaveformPaddingValue", "OW", struct.pack("<h", padding))
+        groups[1].WaveformData = counts.astype("<i2").tobytes()
+
+    missing = np.flatnonzero(np.isnan(read(dicom(change=pad)).lead()))
+    assert missing.tolist() == [*([50] if padding else []), *range(300, 400), *range(900, 1000)]
+
+
+def test_dicom_channels_are_aligned_by_their_offsets(read, caplog):
+    record = read(dicom(change=lambda groups: setattr(groups[1].ChannelDefinitionSequence[6], "ChannelOffset", 2.5)))
+    first, second = np.r_[ONE, [np.nan] * 250], np.r_[[np.nan] * 250, TWO]
+    np.testing.assert_allclose(record.signal[:3] * 200, [first, second, second - first], atol=1e-9)
+    assert "offset" in caplog.text
+
+
+def test_dicom_groups_that_were_recorded_in_turn(read):
+    def split(groups):
+        groups[0] = copy.deepcopy(groups[1])
+        for group, channels, offset in ((groups[0], slice(6, 8), 0), (groups[1], slice(0, 6), 10_000)):
+            group.WaveformData = np.frombuffer(group.WaveformData, "<i2").reshape(-1, 8)[:, channels].tobytes()
+            group.ChannelDefinitionSequence = group.ChannelDefinitionSequence[channels]
+            group.NumberOfWaveformChannels = len(group.ChannelDefinitionSequence)
+            group.MultiplexGroupTimeOffset = offset
+
+    assert_in_turn(read(dicom(change=split)))
+
+
+@pytest.mark.parametrize("starts", [('"0"', '"10000" unit="ms"'), ('"20021122091055.000"', '"20021122091105"')])
+def test_aecg_sets_that_were_recorded_in_turn(read, starts):
+    before, clock, *leads = aecg().decode().split("<component><sequence>")
+    limbs, chest = (clock.replace('"0"', start) for start in starts)
+    new_set = "</sequenceSet></component><component><sequenceSet>"
+    parts = [before, chest, *leads[:5], leads[5] + new_set, limbs, *leads[6:]]
+    assert_in_turn(read("<component><sequence>".join(parts).encode()))
+
+
+def assert_in_turn(record):
+    expected = np.full((12, 2000), np.nan)
+    expected[:6, :1000], expected[6:, 1000:] = COUNTS[:6], COUNTS[6:]
+    assert record.leads == list(STANDARD_LEADS) and record.is_staggered
+    np.testing.assert_allclose(record.signal * 200, expected, atol=1e-9)
+
+
+def test_minus_avr_is_turned_over(read):
+    record = read(aecg().replace(b"LEAD_V6", b"LEAD_AVRneg"))
+    assert record.leads == list(STANDARD_LEADS[:11])
+    np.testing.assert_allclose(record.lead("aVR") * 200, -COUNTS[11], atol=1e-9)
 
 
 def test_a_missing_library_names_the_extra(read, monkeypatch):

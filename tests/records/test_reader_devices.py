@@ -288,3 +288,42 @@ def test_sample_files(shared_root, folder):
         assert record.fs == pytest.approx(expected["fs"], rel=1e-4), name
         assert (len(record.lead()), record.unit) == (expected["samples"], expected["unit"]), name
         np.testing.assert_allclose(record.lead()[:3], expected["first"], atol=1e-4, err_msg=name)
+
+
+@pytest.mark.parametrize(
+    "row", ["{0}", "{0},seen", "seen,{0}", "{0},", "{1},{2}", "{1};{2}", "{1},{2},seen", "{2},{1}"]
+)
+@pytest.mark.parametrize(("offset", "share"), [(0, 1), (512, 0.4), (0, 0.1)])
+def test_a_decimal_comma_on_only_some_rows(read, row, offset, share):
+    has_fraction = (np.random.default_rng(0).random(len(UV)) < share) & (INDEX >= 40)
+    values = np.where(has_fraction, UV / 8, UV // 8) + offset
+    cells = [f"{value:.10g}".replace(".", ",") for value in values]
+    text = WATCH + "".join(row.format(cell, *f"{cell},".split(",")) + "\n" for cell in cells)
+    if row == "{2},{1}":
+        with pytest.raises(ValueError, match="swapped"):
+            read(text)
+    else:
+        assert_reads(read(text), values / 1000)
+
+
+@pytest.mark.parametrize("marks", [INDEX % 200 == 7, INDEX // 100 % 2 == 1], ids=["events", "runs"])
+def test_an_occasional_column_without_a_heading_is_no_fraction(read, marks):
+    assert_reads(read("fs: 250\n" + table(COUNTS, np.where(marks, "5", ""), separator=",")), COUNTS)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "cause"),
+    [
+        ("a.vhdr", b"Brain Vision Data Exchange Header File Version 1.0\n" + b"Ch1=ECG,,0.5\n" * 50, "BrainVision"),
+        ("b.eeg", UV.astype("<i2").tobytes(), "BrainVision"),
+        ("a.nc", b"CDF\x01" + bytes(100), "classic netCDF"),
+        ("c.ecg", b"s\x04m\x04" * 50 + bytes(2), "annotation"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_formats_that_are_refused_by_name(tmp_path, name, content, cause):
+    (tmp_path / "b.vhdr").touch()
+    (tmp_path / "c.hea").write_text("c 0 128 0\n")
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(ValueError, match=cause):
+        read_record(tmp_path / name)

@@ -227,6 +227,8 @@ def test_an_unstated_unit_is_never_silent(read, caplog):
 def test_leads(read, caplog):
     table = "time,Lead I (mV),Lead II (uV),Brust (mV),hr\n" + rows("{t},0.5,{uv},{mv},70")
     assert read(table).leads == ["Lead I", "Lead II"]
+    assert "left out column4" in caplog.text
+    caplog.clear()
     for lead in ("ii", "Lead II", 1, "1", "brust"):
         assert_reads(read(table, lead=lead))
     assert not caplog.text
@@ -256,7 +258,7 @@ def test_leads(read, caplog):
         (rows("{t},{mv} mV").replace(",", " s,"), {"fs": FS}, "unit beside each number"),
         (rows("000,{uv}"), {"fs": FS}, "swapped"),
         ((",".join(["9.77e-01"] * 188) + "\n") * 3, {"fs": 125}, "Kaggle.*no patient"),
-        ((",".join(["0.5"] * 360) + "\n") * 50, {"fs": 360}, "one beat or segment a row"),
+        ((",".join(["0.5"] * 360) + "\n") * 50, {"fs": 360}, "look like recordings.*np.save"),
         (json.dumps({"name": "Ada Quillfeather", "ecg": MV.tolist()}), {}, "JSON"),
         (np.random.default_rng(0).bytes(5000), {}, "not text"),
         (gzip.compress(WATCH.encode())[:-200], {}, "truncated"),

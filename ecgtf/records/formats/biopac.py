@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ecgtf.records.formats.channels import Channel, Request, build_record, choose_channels, column_name, settle_rate
+from ecgtf.records.formats.channels import Channel, Request, column_name, settle_rate
+from ecgtf.records.formats.leads.assembly import build_record
+from ecgtf.records.formats.leads.choice import choose_channels
 from ecgtf.records.formats.libraries import parsing, require
 from ecgtf.records.formats.limits import Refusal, check_samples, check_size, sample_type
 from ecgtf.records.formats.vocabulary import millivolts_per

@@ -9,8 +9,9 @@ from ecgtf.records.formats.channels import Channel, column_name
 from ecgtf.records.formats.vocabulary import names_ecg, names_other_signal, names_time, time_unit
 
 MAX_COLUMNS = 128
-SEGMENTS_MESSAGE = (
-    "it holds rows of {width} values, which looks like one beat or segment a row, as in Kaggle's mitbih_*.csv. "
+KAGGLE_WIDTHS = (187, 188)
+BEATS_MESSAGE = (
+    "it holds rows of {width} values, which looks like one beat a row, as in Kaggle's mitbih_*.csv. "
     "Such rows name no patient and are not a continuous recording. Use the original records "
     "(`ecgtf download mitdb`), or save each recording as a file with a column a lead."
 )
@@ -52,9 +53,7 @@ def split_columns(columns: Sequence[Column]) -> tuple[Clock | None, list[Channel
         is_timed = column.is_text_clock or names_time(column.heading)
         is_sparse = len(values) < len(column.values) / 2
         if not column.is_text_clock and (is_signal or not (is_timed or rises or counts)):
-            is_idle = len(np.unique(values)) <= 2 or is_sparse
-            name = column_name(column.heading, column.index)
-            channels.append(Channel(column.index, name, column.heading, column.millivolts, is_idle=is_idle))
+            channels.append(_as_channel(column, values, is_sparse))
         elif steps.any() and (is_timed or counts or not names_other_signal(column.heading)):
             # A time since 1970 shows its unit by its size.
             epoch = next((unit for unit in (1.0, 1e-3) if 1e9 < values[0] * unit < 4e9), None)
@@ -68,3 +67,17 @@ def split_columns(columns: Sequence[Column]) -> tuple[Clock | None, list[Channel
     if not channels:
         raise ValueError("it has no column of samples, only times or text. Export the ECG waveform.")
     return min(clocks, key=lambda ranked: ranked[0])[1] if clocks else None, channels
+
+
+def _as_channel(column: Column, finite: np.ndarray, is_sparse: bool) -> Channel:
+    levels = len(np.unique(finite))
+    return Channel(
+        column.index,
+        column_name(column.heading, column.index),
+        column.heading,
+        column.millivolts,
+        is_idle=levels <= 2 or is_sparse,
+        is_dead=levels <= 1,
+        is_empty=not levels,
+        preview=column.values,
+    )

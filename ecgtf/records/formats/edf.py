@@ -4,6 +4,7 @@ Read here, not by a library, so that only the ECG of a long polysomnogram is hel
 discontinuous file keep their length, and the patient's fields are never decoded.
 """
 
+import io
 import math
 import re
 from dataclasses import dataclass
@@ -12,14 +13,16 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ecgtf.records.formats.channels import Channel, Request, build_record, choose_channels, settle_rate
-from ecgtf.records.formats.clock import place_samples
+from ecgtf.records.formats.channels import Channel, Request, settle_rate
 from ecgtf.records.formats.encoding import STRAY_BYTES
+from ecgtf.records.formats.leads.assembly import build_record
+from ecgtf.records.formats.leads.choice import choose_channels
 from ecgtf.records.formats.limits import check_samples, sample_type
+from ecgtf.records.formats.timing.clock import place_samples
 from ecgtf.records.formats.vocabulary import millivolts_per
 from ecgtf.records.record import Record
 
-_BLOCK_BYTES = 1 << 23
+_BLOCK_BYTES, _PREVIEW_BYTES = 1 << 22, 1 << 18
 # A signal's fields and their widths; the file holds each field for all signals before the next.
 _FIELDS = {
     **{"label": 16, "transducer": 80, "unit": 8, "physical_min": 8, "physical_max": 8},
@@ -62,7 +65,12 @@ def read_edf(path: Path, name: str, request: Request) -> Record:
             for index, signal in enumerate(signals)
             if signal not in notes and signal.samples
         ]
-        channels = choose_channels(channels, request)
+        first_records = file.read(min(count, max(1, _PREVIEW_BYTES // record_bytes)) * record_bytes)
+        file.seek(-len(first_records), io.SEEK_CUR)
+        preview = np.frombuffer(first_records, np.uint8).reshape(-1, record_bytes)
+        channels = choose_channels(
+            channels, request, lambda unnamed: [_physical(preview, signals[x.index], width).ravel() for x in unnamed]
+        )
         leads = [signals[channel.index] for channel in channels]
         fs = settle_rate(round(leads[0].samples / duration, 6), request)
         total = count * leads[0].samples * len(leads)
@@ -73,12 +81,12 @@ def read_edf(path: Path, name: str, request: Request) -> Record:
             block = np.frombuffer(file.read(min(stride, count - start) * record_bytes), np.uint8)
             block = block.reshape(-1, record_bytes)
             for row, lead in zip(signal, leads, strict=True):
-                row[start : start + stride] = _integers(block[:, lead.place], width) * lead.gain + lead.offset
+                row[start : start + stride] = _physical(block, lead, width)
             if notes and head[195:197] == b"+D":
                 onsets += [_onset(note.tobytes()) for note in block[:, notes[0].place]]
     samples = signal.reshape(len(leads), -1)
     if gaps := _gaps(onsets, fs, leads[0].samples):
-        samples = place_samples([samples], gaps, fs, request)
+        samples = place_samples([samples], (len(leads), samples.shape[1]), gaps, fs, request)
     return build_record(samples, fs, channels, name, request)
 
 
@@ -115,12 +123,16 @@ def _number(field: bytes) -> float:
     return value
 
 
+def _physical(records: np.ndarray, signal: _Signal, width: int) -> np.ndarray:
+    return _integers(records[:, signal.place], width) * signal.gain + signal.offset
+
+
 def _integers(raw: np.ndarray, width: int) -> np.ndarray:
     """Little-endian two's complement, (records, samples)."""
     if width == 2:
         return np.ascontiguousarray(raw).view("<i2")
     padded = np.zeros((len(raw), raw.shape[1] // 3, 4), np.uint8)
-    padded[..., 1:] = raw.reshape(len(raw), -1, 3)
+    padded[..., 1:] = raw.reshape(len(raw), raw.shape[1] // 3, 3)
     return padded.view("<i4")[..., 0] >> 8
 
 

@@ -9,8 +9,9 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-MAX_BYTES = 2_000_000_000  # on disk, and unpacked
-MAX_SAMPLES = 300_000_000  # over all the leads read
+MAX_BYTES = 10_000_000_000  # on disk, and unpacked
+MAX_SAMPLES = 1_250_000_000  # over all the leads read: a day of twelve at 1,000 Hz fits
+MAX_MISSING_SAMPLES = 300_000_000  # in gaps, which cost memory but no bytes of the file
 MAX_RATIO = 100  # ECG packs about fivefold; the ratio stops a bomb long before MAX_BYTES would
 RATIO_FREE_BYTES = 32_000_000
 FLOAT64_SAMPLES = 20_000_000
@@ -35,7 +36,7 @@ def check_size(size: int, packed: int | None = None) -> None:
 def check_samples(count: int) -> None:
     """Refuse `count` samples, over all leads, if that is more than a record may hold."""
     if count > MAX_SAMPLES:
-        raise Refusal(f"it holds more than the limit of {MAX_SAMPLES:,} samples. Give --lead, or split it.")
+        raise Refusal(f"it holds more than the limit of {MAX_SAMPLES:,} samples. Split it into shorter recordings.")
 
 
 def check_archive(archive: zipfile.ZipFile, packed: int) -> None:
@@ -54,6 +55,12 @@ def is_gzipped(path: Path) -> bool:
     """Whether the file starts as gzip does, whatever its suffix."""
     with path.open("rb") as file:
         return file.read(2) == GZIP_MAGIC
+
+
+def read_head(path: Path, size: int) -> bytes:
+    """The first bytes of a file of any size, unpacked if it is gzipped."""
+    with io.BufferedReader(_BoundedGzip(path), size) if is_gzipped(path) else path.open("rb") as file:
+        return file.read(size)
 
 
 def open_unpacked(path: Path) -> BinaryIO:

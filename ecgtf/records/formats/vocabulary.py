@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 _PREFIXES = {"": 1e3, "m": 1.0, "milli": 1.0, "u": 1e-3, "μ": 1e-3, "micro": 1e-3, "mikro": 1e-3, "n": 1e-6}
 _MILLIVOLTS = {prefix + volt: scale for prefix, scale in _PREFIXES.items() for volt in ("v", "volt", "volts")}
@@ -56,6 +57,8 @@ _NOT_VOLTAGE = re.compile(
     r"血压|force|activity|nseq|counter|rate|fs|id|patient|subject|age)(?:\d{0,2}|\d{3}[a-z]|bit(?:rev)?)"
 )
 _OTHER = re.compile(f"{_BRAIN_OR_MUSCLE.pattern}|{_NOT_VOLTAGE.pattern}")
+# The files of an archive repeat the same few headings.
+_remembered = lru_cache(maxsize=1024)
 
 
 def fold(text: str) -> str:
@@ -63,6 +66,7 @@ def fold(text: str) -> str:
     return unicodedata.normalize("NFKC", text).casefold().strip(" \t\0\"'")
 
 
+@_remembered
 def millivolts_per(unit: str) -> float | None:
     """The millivolts in one `unit`, such as 0.001 for µV, or None if it is no voltage."""
     return _MILLIVOLTS.get(fold(unit).strip("()[] "))
@@ -82,6 +86,8 @@ def words(heading: str) -> list[str]:
 def voltage_unit(heading: str) -> float | None:
     """Millivolts per unit, from a heading such as `ECG (uV)`, `ecg_mV` or `Volts`."""
     text = re.sub(r"\b(m|u|μ|n|milli|micro)[ _-](v|volts?)\b", r"\1\2", fold(heading))
+    if bracketed := re.fullmatch(r"v[ab+]? ?[(\[](\w+)[)\]]", text):  # a monitor's chest lead
+        return millivolts_per(bracketed[1])
     is_scale = re.search(r"v\s*/|(?:mm|adu|counts|lsb)\s*/|\d\s*\w?v[)\]]|\be-\d|10\^", text)  # 4.88 uV, or mm/mV
     parts = words(text)
     # A bare V is also a chest lead, or an initial.
@@ -89,6 +95,12 @@ def voltage_unit(heading: str) -> float | None:
         return None
     parts += [word for word in words(heading) if fold(word) != "v"]  # camel case is lost in folding
     return next(filter(None, map(millivolts_per, reversed(parts))), None)
+
+
+@_remembered
+def without_unit(heading: str) -> str:
+    """A heading in lower case, without the unit that follows it in brackets."""
+    return re.sub(r" ?[(\[]\w+[)\]]$", "", fold(heading))
 
 
 def time_unit(heading: str) -> float | None:
@@ -103,28 +115,33 @@ def is_lead_name(word: str) -> bool:
     return bool(_LEAD.fullmatch(fold(word)))
 
 
+@_remembered
 def names_ecg(heading: str) -> bool:
     """Whether a heading names an ECG or one of its leads, and not something made from it, such as `ECG rate`."""
     return (_has(_ECG, heading) or _has(_LEAD, heading)) and not (names_other_signal(heading) or _has(_TIME, heading))
 
 
+@_remembered
 def may_name_pin(heading: str) -> bool:
     """Whether a heading is as usual for a digital input as for a lead: `DI` or `D2`."""
     return bool(re.fullmatch(r"d?i|d[1-3]", fold(" ".join(words(heading)))))
 
 
+@_remembered
 def names_time(heading: str) -> bool:
     """Whether a heading names a time, or is just a unit of time."""
     is_bare_unit = len(words(heading)) == 1 and time_unit(heading) is not None
     return is_bare_unit or _has(_TIME, heading) or fold(heading) == "x_value"
 
 
+@_remembered
 def names_other_signal(heading: str) -> bool:
     """Whether a heading names something that is not an ECG."""
     is_brain_or_muscle = _has(_BRAIN_OR_MUSCLE, heading) or bool(_SCALP_PAIR.fullmatch(fold(heading)))
     return _has(_NOT_VOLTAGE, heading) or (is_brain_or_muscle and not _has(_THE_ECG, heading))
 
 
+@_remembered
 def is_known(heading: str) -> bool:
     """Whether a heading holds any word that tables of signals use."""
     return names_ecg(heading) or names_time(heading) or _has(_NEUTRAL, heading) or _has(_OTHER, heading)
@@ -137,6 +154,7 @@ def is_plain_heading(line: str) -> bool:
     return names_ecg(line) or all(is_known(word) or millivolts_per(word) or word == "in" for word in words(line))
 
 
+@_remembered
 def public_name(heading: str) -> str:
     """Only the known words of a heading: a line above the data may as well be a person's name."""
     parts = words(heading)

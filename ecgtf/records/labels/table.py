@@ -18,6 +18,7 @@ from ecgtf.records.labels.metadata import parse_metadata, parse_quantity
 from ecgtf.records.labels.recording_folder import RecordingFolder
 from ecgtf.records.labels.rows import HEADINGS, Row, read_rows
 from ecgtf.records.labels.several import SEPARATOR, spelling_key, split_cells
+from ecgtf.records.reader import count_recordings
 
 NUMERIC = ("fs", "start_s", "end_s")
 COLUMNS = ("path", *HEADINGS)
@@ -67,8 +68,8 @@ def read_label_table(path: str | Path, folder: str | Path, needs_label: bool = T
         decimal = decimal_mark(row.get(column, "") for row in rows.values() for column in NUMERIC)
         table = pd.DataFrame([_parse_row(row, line, decimal) for line, row in rows.items()], index=list(rows))
         further = table[[column for column in table if column not in COLUMNS]]
-        table["row"] = table["row"].astype("Int64")
         table["path"] = _locate(table["file"], recordings)
+        table["row"] = _rows_in_files(table, path).astype("Int64")
         table["label"] = _normalised_labels(_label_cells(table, further, needs_label), path, needs_label)
         table["patient"] = table["patient"].map(_usual_spellings(table["patient"], "patient", path))
         table["split"] = _one_split_a_recording(table)
@@ -149,6 +150,16 @@ def _locate(files: pd.Series, recordings: RecordingFolder) -> list[str]:
             f"{', ...' if absent[3:] else ''}. Correct the names or the folder."
         )
     return [str(path) for path in found.values()]
+
+
+def _rows_in_files(table: pd.DataFrame, path: Path) -> pd.Series:
+    """The column `row`, unless it only numbers the table's own lines."""
+    given = table.dropna(subset="row")
+    is_shared = given.drop_duplicates(["path", "row", "start_s"]).duplicated(["path", "start_s"]).any()
+    if given.empty or is_shared or any(map(count_recordings, given["path"].unique())):
+        return table["row"]
+    log.warning("%s: the column row is ignored, as none of the files holds many recordings.", path.name)
+    return table["row"] * math.nan
 
 
 def _label_cells(table: pd.DataFrame, further: pd.DataFrame, needs_label: bool) -> pd.Series:

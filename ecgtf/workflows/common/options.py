@@ -2,20 +2,33 @@
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ecgtf.records import Record, read_record
+from ecgtf.records import DEFAULT_LEAD, Record, read_record
 
 
-def add_record_options(parser: argparse.ArgumentParser) -> None:
-    """Add --fs, --unit and --lead, which `read_record` takes."""
+def add_record_options(parser: argparse.ArgumentParser, row: bool = False) -> None:
+    """Add the options that `read_record` takes. `row` adds --row, for a command that reads one recording of a file."""
     parser.add_argument("--fs", type=float, help="sampling rate in Hz, for files that do not state it")
     parser.add_argument("--unit", help="V, mV, uV or counts, for files that do not state it")
     parser.add_argument("--lead", help="a lead's name, or its number from 0 (default: lead II, else the first)")
+    parser.add_argument(
+        "--lead-names",
+        metavar="NAMES",
+        help="a name for each channel, for files that give none: such as I,II,V1, or standard for the twelve leads",
+    )
+    if row:
+        parser.add_argument("--row", type=int, help="which recording, from 0, in a file of many")
+
+
+def record_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments for `read_record` among a command's parsed options."""
+    return {name: getattr(args, name) for name in ("fs", "unit", "lead", "lead_names", "row") if hasattr(args, name)}
 
 
 def read_lead(path: str | Path, args: argparse.Namespace) -> tuple[Record, np.ndarray]:
-    """The record and the lead to analyse. With --lead, the record holds that lead alone."""
-    record = read_record(path, fs=args.fs, unit=args.unit, lead=args.lead)
+    """The record and the lead to analyse. Where names show which lead that is, the record holds it alone."""
+    record = read_record(path, **record_options(args) | {"lead": DEFAULT_LEAD if args.lead is None else args.lead})
     return record, record.lead()

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ecgtf.records.formats.arrays.hdf5_values import Calibration, DatasetReader
+from ecgtf.records.formats.arrays.stored import LARGE, Array, StoredArray
 from ecgtf.records.formats.columns import MAX_COLUMNS
 from ecgtf.records.formats.libraries import parsing, require
 from ecgtf.records.formats.limits import Refusal, check_size
@@ -21,11 +23,14 @@ def is_hdf5(head: bytes) -> bool:
     return any(head.startswith(_SIGNATURE, offset) for offset in (0, 512, 1024, 2048))
 
 
-def load_hdf5(path: Path) -> dict[str, np.ndarray]:
-    """Every array of numbers or text, named `group.dataset`, and every attribute, named `group.dataset.attribute`."""
+def load_hdf5(path: Path) -> dict[str, Array]:
+    """Every array of numbers or text, named `group.dataset`, and every attribute, named `group.dataset.attribute`.
+
+    A large array stays in the file.
+    """
     h5py = require("h5py", "HDF5 and MATLAB 7.3 files")
     with parsing("HDF5"), h5py.File(path, "r", locking=False) as file:
-        walker = _Walker(h5py, file, path.stat().st_size)
+        walker = _Walker(h5py, file, path)
         variables = dict(walker.walk(file, "", 0))
     if walker.has_outside_data and all(value.size < MAX_COLUMNS for value in variables.values()):
         raise ValueError("its data is in other files that it links to, which are not opened. Give the file with it.")
@@ -35,13 +40,13 @@ def load_hdf5(path: Path) -> dict[str, np.ndarray]:
 class _Walker:
     """Follows no link out of the file, and counts what it will hold before reading it."""
 
-    def __init__(self, h5py: Any, file: Any, file_bytes: int) -> None:
-        self.h5py, self.file, self.file_bytes = h5py, file, file_bytes
+    def __init__(self, h5py: Any, file: Any, path: Path) -> None:
+        self.h5py, self.file, self.path, self.file_bytes = h5py, file, path, path.stat().st_size
         self.seen: set[Any] = set()
         self.objects = self.bytes = 0
         self.has_outside_data = False
 
-    def walk(self, node: Any, key: str, depth: int) -> Iterator[tuple[str, np.ndarray]]:
+    def walk(self, node: Any, key: str, depth: int) -> Iterator[tuple[str, Array]]:
         self._count(1 + len(node.attrs), 0)
         if depth > MAX_DEPTH:
             raise Refusal(f"it is nested beyond the limit of {MAX_DEPTH} levels. Save the ECG as a plain array.")
@@ -72,7 +77,7 @@ class _Walker:
 
     def _dataset(
         self, node: Any, key: str, depth: int, attributes: dict[str, np.ndarray]
-    ) -> Iterator[tuple[str, np.ndarray]]:
+    ) -> Iterator[tuple[str, Array]]:
         if node.is_virtual or node.external:
             self.has_outside_data = True
             return
@@ -83,28 +88,50 @@ class _Walker:
         is_small = node.size <= MAX_COLUMNS and (is_reference or self.h5py.check_string_dtype(node.dtype))
         if not (node.dtype.kind in "iuf" or fields or is_small):
             return
-        self._count(0, max(node.size, math.prod(node.chunks or ())) * node.dtype.itemsize)
+        check_size(math.prod(node.chunks or ()) * node.dtype.itemsize, self.file_bytes)
         self._check_filters(node)
+        is_matlab = "MATLAB_class" in attributes
         if fields:
-            yield from ((_join(key, name), node[name]) for name in fields)
+            yield from ((_join(key, name), self._numbers(node, name, attributes)) for name in fields)
         elif is_reference:
             yield from self._cells(np.ravel(node[()]), key, depth)
-        elif "MATLAB_class" not in attributes:
-            yield key, _scaled(self._plain(np.asarray(node[()])), attributes)
-        elif attributes["MATLAB_class"] != "char":
-            yield key, node[()].T  # MATLAB stores columns first
+        elif node.dtype.kind not in "iuf":
+            self._count(0, node.size * node.dtype.itemsize)
+            yield key, self._plain(np.asarray(node[()]))
+        elif not is_matlab or attributes["MATLAB_class"] != "char":
+            numbers = self._numbers(node, None, attributes)
+            yield key, numbers.transpose() if is_matlab else numbers  # MATLAB stores columns first
         elif node.size <= _MAX_TEXT:
             rows = np.atleast_2d(node[()].T).astype("<u2")
             yield key, np.array([row.tobytes().decode("utf-16-le", "replace") for row in rows])
 
-    def _cells(self, references: np.ndarray, key: str, depth: int) -> Iterator[tuple[str, np.ndarray]]:
+    def _numbers(self, node: Any, column: str | None, attributes: dict[str, np.ndarray]) -> Array:
+        calibration = Calibration.of(attributes, self._channel_scales(node))
+        dtype = node.dtype[column] if column else node.dtype
+        if node.size > LARGE:
+            return StoredArray.whole(DatasetReader(self.path, node.name, column, calibration), node.shape, dtype)
+        self._count(0, max(node.size, math.prod(node.chunks or ())) * node.dtype.itemsize)
+        return calibration.apply(np.asarray(node[column] if column else node[()]), (slice(None),) * node.ndim)
+
+    def _channel_scales(self, node: Any) -> np.ndarray | None:
+        """NWB's factor for each channel of an electrical series."""
+        if not str(node.name).endswith("/data") or node.ndim > 2:
+            return None
+        if not isinstance(node.parent.get("channel_conversion", getlink=True), self.h5py.HardLink):
+            return None
+        scales = node.parent["channel_conversion"]
+        if scales.is_virtual or scales.external or scales.size != math.prod(node.shape[1:]) or scales.size > LARGE:
+            raise Refusal("its channel_conversion does not have a factor for each channel. Export it again.")
+        return np.ravel(scales[()]).astype(float)
+
+    def _cells(self, references: np.ndarray, key: str, depth: int) -> Iterator[tuple[str, Array]]:
         """A cell array of texts is one array; any other gives a variable a cell."""
         names = [f"{key}.{key.rpartition('.')[2]}{at + 1}" for at in range(len(references))]
-        cells: dict[str, np.ndarray] = {}
+        cells: dict[str, Array] = {}
         for name, reference in zip(names, references, strict=True):
             cells |= self.walk(self.file[reference], name, depth + 1) if reference else ()
         if cells and set(cells) <= set(names) and all(cell.dtype.kind == "U" for cell in cells.values()):
-            yield key, np.array([cells[name].flat[0] if name in cells else "" for name in names])
+            yield key, np.array([np.asarray(cells[name]).flat[0] if name in cells else "" for name in names])
         else:
             yield from cells.items()
 
@@ -125,14 +152,6 @@ class _Walker:
         if self.objects > MAX_OBJECTS:
             raise Refusal(f"it holds more than the limit of {MAX_OBJECTS:,} objects. Save each recording on its own.")
         check_size(self.bytes, self.file_bytes)
-
-
-def _scaled(values: np.ndarray, attributes: dict[str, np.ndarray]) -> np.ndarray:
-    """Apply the scale that NWB and netCDF files keep beside their integers."""
-    for scale, offset in (("conversion", "offset"), ("scale_factor", "add_offset")):
-        if scale in attributes and values.dtype.kind in "iuf":
-            return values * float(attributes[scale].item()) + float(attributes.get(offset, np.zeros(1)).item())
-    return values
 
 
 def _join(key: str, name: str) -> str:

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgtf.records.formats.channels import Channel, Request, build_record, choose_channels, column_name, settle_rate
-from ecgtf.records.formats.clock import MAX_MISSING_RATIO, place_samples
+from ecgtf.records.formats.channels import Channel, Request, column_name, settle_rate
+from ecgtf.records.formats.leads.assembly import build_record
+from ecgtf.records.formats.leads.choice import choose_channels
 from ecgtf.records.formats.libraries import parsing
 from ecgtf.records.formats.limits import check_samples
+from ecgtf.records.formats.timing.clock import MAX_MISSING_RATIO, place_samples
 from ecgtf.records.formats.vocabulary import millivolts_per
 from ecgtf.records.record import Record
 
@@ -26,7 +28,7 @@ class _Piece:
     scale: float
 
 
-def is_labchart(variables: Mapping[str, np.ndarray]) -> bool:
+def is_labchart(variables: Mapping[str, object]) -> bool:
     """Whether a MAT-file's variables are those of LabChart's export."""
     return {"data", "datastart", "dataend", "samplerate"} <= set(variables)
 
@@ -62,7 +64,8 @@ def read_labchart(variables: Mapping[str, np.ndarray], name: str, request: Reque
         request.warn("the pauses between its blocks are very long or unknown; each is taken as one second.")
         pauses[:] = min(fs, sum(lengths))
     gaps = {int(row): int(pause) for row, pause in zip(np.cumsum(lengths), pauses, strict=False) if pause > 0}
-    return build_record(place_samples(blocks, gaps, fs, request), fs, channels, name, request)
+    signal = place_samples(blocks, (len(channels), sum(lengths)), gaps, fs, request)
+    return build_record(signal, fs, channels, name, request)
 
 
 def _pieces(variables: Mapping[str, np.ndarray], channels: int) -> list[dict[int, _Piece]]:

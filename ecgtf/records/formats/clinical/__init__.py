@@ -1,1 +1,1 @@
-"""The files of electrocardiographs: DICOM, and GE MUSE, Philips and HL7 aECG XML."""
+"""The files of electrocardiographs: DICOM, and GE MUSE and CardioSoft, Philips and HL7 aECG XML."""

@@ -1,10 +1,13 @@
 """HL7 version 3 annotated ECG (aECG)."""
 
+import re
+from contextlib import suppress
+from datetime import datetime
 from xml.etree.ElementTree import Element
 
 from ecgtf.records.formats.channels import Request
 from ecgtf.records.formats.clinical.elements import from_digits, millivolts, number
-from ecgtf.records.formats.clinical.leads import Lead
+from ecgtf.records.formats.clinical.leads import Lead, join_groups
 from ecgtf.records.formats.vocabulary import seconds_per
 
 _LEAD_PREFIX = "MDC_ECG_LEAD_"
@@ -14,7 +17,7 @@ def read_aecg(root: Element, request: Request) -> tuple[list[Lead], float]:
     """The leads of the first rhythm series, and their rate in hertz. A representative beat is not a recording."""
     series = [x for x in root.findall("component/series") if _attribute(x, "code", "code") != "REPRESENTATIVE_BEAT"]
     # Each sequence set has a clock of its own. Those that agree were recorded together.
-    groups: dict[tuple[str, float, int], list[Lead]] = {}
+    groups: dict[tuple[float | str, float, int], list[Lead]] = {}
     for group in series[0].findall("component/sequenceSet") if series else []:
         sequences = [(_attribute(x, "code", "code"), x) for x in group.findall("component/sequence")]
         clock = next((x for code, x in sequences if code.startswith("TIME_")), None)
@@ -28,20 +31,39 @@ def read_aecg(root: Element, request: Request) -> tuple[list[Lead], float]:
     longest = max(groups, key=lambda key: (key[1] * key[2], len(groups[key])))
     if len(series) > 1:
         request.warn(f"it holds {len(series):,} rhythm series; read the first.")
-    if len(groups) > 1:
-        request.warn(f"its leads were recorded in {len(groups):,} groups, at different times; read the longest.")
-    return groups[longest], round(1 / longest[1], 6)
+    zero, step, _ = longest
+    timed = [
+        [lead._replace(start=round((start - zero) / step)) for lead in leads]
+        for (start, own_step, length), leads in groups.items()
+        if isinstance(start, float)
+        and isinstance(zero, float)
+        and own_step == step
+        and (start, step, length) != longest
+    ]
+    leads, left_out = join_groups([groups[longest], *timed])
+    if left_out := left_out + len(groups) - 1 - len(timed):
+        request.warn(f"its leads were recorded in {len(groups):,} groups; read the longest, and left out {left_out}.")
+    return leads, round(1 / step, 6)
 
 
-def _timing(clock: Element | None) -> tuple[str, float]:
-    """The start as it is written, and the seconds between samples."""
+def _timing(clock: Element | None) -> tuple[float | str, float]:
+    """The start, and the seconds between samples."""
     if clock is None:
         raise ValueError("its waveform has no time sequence, and so no sampling rate. Export it again.")
     seconds = seconds_per(_attribute(clock, "value/increment", "unit") or "s")
     step = number(_attribute(clock, "value/increment", "value"), "time increment") * (seconds or 0)
     if step < 1e-9:
         raise ValueError("its time increment is not a positive time. Export it again.")
-    return _attribute(clock, "value/head", "value"), step
+    return _start(_attribute(clock, "value/head", "value"), _attribute(clock, "value/head", "unit")), step
+
+
+def _start(text: str, unit: str) -> float | str:
+    """In seconds, from a time stamp or from a time with its unit. Any other start stays as it is written."""
+    if stamp := re.fullmatch(r"(\d{14})(\.\d{1,9})?(?:[-+]\d{4})?", text):
+        with suppress(ValueError):
+            return (datetime.strptime(stamp[1], "%Y%m%d%H%M%S") - datetime.min).total_seconds() + float(stamp[2] or 0)
+    seconds = seconds_per(unit or "s")
+    return float(text) * seconds if seconds and re.fullmatch(r"-?\d{1,9}(?:\.\d{1,9})?", text) else text
 
 
 def _lead(code: str, sequence: Element) -> Lead:

@@ -6,7 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ecgtf.records.formats.channels import ECG_SPAN_MV, Channel, Request, build_record, settle_rate
+from ecgtf.records.formats.channels import DEFAULT_LEAD, Channel, Request, settle_rate
+from ecgtf.records.formats.leads.assembly import ECG_SPAN_MV, build_record
+from ecgtf.records.formats.leads.choice import choose_channels
 from ecgtf.records.formats.numbers import clean, decimal_mark, parse_number
 from ecgtf.records.formats.text.header import Header, with_constant_columns
 from ecgtf.records.formats.text.layout import is_empty, split
@@ -34,11 +36,12 @@ def find_headings(lines: list[str]) -> tuple[list[str], str] | None:
     return None
 
 
-def read_cell(blocks: Iterator[str], headings: list[str], separator: str, name: str, request: Request) -> Record:
-    """Read the first recording, or the one that `request.lead` numbers from 0."""
-    if not str(request.lead or 0).isdecimal():
-        raise ValueError("it holds a recording a row, of one lead each. Give --lead the row's number, from 0.")
-    wanted, count, chosen = int(request.lead or 0), 0, None
+def count_cells(blocks: Iterator[str], headings: list[str], separator: str) -> int:
+    """How many recordings the table holds."""
+    return sum(1 for _ in _ecg_rows(blocks, headings, separator))
+
+
+def _ecg_rows(blocks: Iterator[str], headings: list[str], separator: str) -> Iterator[tuple[list[str], int]]:
     for line in (line for block in blocks for line in block.split("\n") if len(line) > MIN_CHARACTERS):
         if line.count('"') % 2:
             raise ValueError("a row is truncated, or has a line break in a cell. Export it again.")
@@ -46,12 +49,23 @@ def read_cell(blocks: Iterator[str], headings: list[str], separator: str, name: 
         fields = {fold(heading): clean(cell) for heading, cell in zip(headings, cells, strict=False)}
         is_other = re.fullmatch(r"(?i)steth\w*|pcg|ppg|sound|audio", fields.get("type", ""))
         if column is not None and column < len(headings) and not is_other:
-            chosen = (cells, column) if count == wanted else chosen
-            count += 1
+            yield cells, column
+
+
+def read_cell(blocks: Iterator[str], headings: list[str], separator: str, name: str, request: Request) -> Record:
+    """Read the first recording, or the one that `request.row` or else `request.lead` numbers from 0."""
+    lead = None if request.lead == DEFAULT_LEAD else request.lead
+    if not str(lead or 0).isdecimal():
+        raise ValueError("it holds a recording a row, of one lead each. Leave out --lead, and choose with --row.")
+    wanted, count, chosen = int(lead or 0) if request.row is None else request.row, 0, None
+    for count, row in enumerate(_ecg_rows(blocks, headings, separator), start=1):
+        chosen = row if count - 1 == wanted else chosen
+        if chosen and request.row is not None:
+            break
     if chosen is None:
-        raise ValueError(f"it holds {count:,} ECG recording(s), one a row. Give --lead a row's number, from 0.")
-    if count > 1 and request.lead is None:
-        request.warn(f"it holds {count:,} recordings, one a row; read the first. Choose with --lead 0 to {count - 1}.")
+        raise ValueError(f"it holds {count:,} ECG recording(s), one a row. Choose one with --row, counting from 0.")
+    if count > 1 and lead is None and request.row is None:
+        request.warn(f"it holds {count:,} recordings, one a row; read the first. Choose with --row, counting from 0.")
     cells, column = chosen
     values = _numbers(cells[column])
     header = Header(dict(enumerate(headings)), {column: voltage_unit(headings[column])}, None, None)
@@ -61,9 +75,8 @@ def read_cell(blocks: Iterator[str], headings: list[str], separator: str, name: 
     scale = header.millivolts[column]
     if scale is None and request.unit is None and "wearposition" in (fold(x).replace(" ", "") for x in headings):
         scale = _withings_scale(values, request)
-    return build_record(
-        values[None], settle_rate(header.fs, request), [replace(channel, millivolts=scale)], name, request
-    )
+    channels = choose_channels([replace(channel, millivolts=scale)], replace(request, lead=None))
+    return build_record(values[None], settle_rate(header.fs, request), channels, name, request)
 
 
 def _split_row(line: str, separator: str) -> tuple[list[str], int | None]:

@@ -50,8 +50,9 @@ def read_header(lines: list[str], layout: Layout) -> Header:
     if len(layout.kinds) == 1 and not vocabulary.is_known(headings.get(only, "")):
         headings[only] = _stated_lead(lines) or headings.get(only, "")
     units = _stated_units(lines, layout)
+    common = next(iter(units.values())) if len(set(units.values())) == 1 and set(layout.kinds) <= set(units) else None
     millivolts = {
-        index: voltage_unit(headings.get(index, "")) or units.get(index) for index in {*layout.kinds, *headings}
+        index: voltage_unit(headings.get(index, "")) or units.get(index, common) for index in {*layout.kinds, *headings}
     }
     plain = [fold(line).replace('"', "") for line in lines]
     return Header(headings, millivolts, _stated_rate(plain, layout), _loose_rate(plain, layout))

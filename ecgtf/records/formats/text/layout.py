@@ -9,7 +9,14 @@ from itertools import pairwise, takewhile
 
 from ecgtf.records.formats.numbers import clean, decimal_mark, is_number, parse_number
 from ecgtf.records.formats.text.clock import is_time
-from ecgtf.records.formats.vocabulary import names_ecg, names_other_signal
+from ecgtf.records.formats.text.decimals import (
+    SWAPPED,
+    TWO_MEANINGS,
+    are_tenths,
+    is_split_decimal,
+    join_occasional_fractions,
+)
+from ecgtf.records.formats.vocabulary import is_known, names_ecg, names_other_signal
 
 SPACES = " "
 COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]?(?:$|[,;\t]))|//|%|```)")
@@ -17,6 +24,7 @@ NO_NUMBERS = "it holds no rows of numbers. Export the ECG waveform as text, EDF,
 _LABEL = re.compile(r"(?<![\w:.])>?([A-Za-z][A-Za-z_]*\d?) ?[:=] ?(?=-?\d+(?:\.\d+)?(?:[\s,;]|$))")
 _SPLIT_TIME = re.compile(r"(\d:\d\d:\d\d),(\d{3,9})(?![\d.:])")
 _PROBE_LINES, _PROBE_CHARACTERS, _COMPARED_ROWS = 400, 5000, 2000
+_SKIPPED_LINES, _MIN_EARLY_ROWS = 500, 30
 
 
 @dataclass(frozen=True)
@@ -65,6 +73,7 @@ def find_layout(lines: list[str]) -> Layout:
     layout = _find_separator(probe, lines)
     rows = [layout.cells(line) for line in probe]
     kinds = _column_kinds(rows)
+    kinds = dict(sorted((_early_columns(lines, layout, rows) | kinds).items()))
     if "number" not in kinds.values():
         if all(re.search(r"(?i)\d ?[mµμu]?v\b", line) for line in probe):
             raise ValueError("it has a unit beside each number. Move the unit to the column's heading: ECG (mV).")
@@ -83,7 +92,7 @@ def _probe(lines: list[str]) -> list[str]:
     filled = filled or [line for line in lines if line.strip() and is_number(line)]
     if not filled:
         raise ValueError(NO_NUMBERS)
-    filled = filled[min(len(filled) // 3, 500) :]
+    filled = filled[min(len(filled) // 3, _SKIPPED_LINES) :]
     stride = max(_PROBE_LINES // 8, len(filled) // 8)
     return [line for start in range(0, len(filled), stride) for line in filled[start : start + _PROBE_LINES // 8]]
 
@@ -143,39 +152,30 @@ def _join_split_decimals(layout: Layout, probe: list[str], lines: list[str]) -> 
     full = [row for row in rows if len(row) == width]
     if layout.separator == SPACES or any("." in cell and not is_time(cell) for row in full for cell in row):
         return layout
+    # Columns under headings of their own are what they seem.
+    is_headed = any(_heads_two_columns(line, layout.separator) for line in lines[:_SKIPPED_LINES])
+    if not is_headed and (rewrite := join_occasional_fractions(rows, layout.separator)):
+        return replace(layout, rewrites=(*layout.rewrites, rewrite))
     columns = [list(column) for column in zip(*full, strict=True) if all(map(is_number, column))]
-    if layout.separator == "," and width == len(columns) == 2 and _are_tenths(columns[1], lines):
+    if layout.separator == "," and width == len(columns) == 2 and are_tenths(columns[1], lines):
         return replace(layout, separator=";")
     pairs = list(zip(columns[::2], columns[1::2], strict=False))
-    split_pairs = [_is_split_decimal(whole, fraction) for whole, fraction in pairs]
-    if not any(_is_split_decimal(whole, fraction) for whole, fraction in pairwise(columns)):
-        if any("-" in "".join(whole) and _is_split_decimal(whole, fraction) for fraction, whole in pairwise(columns)):
-            raise ValueError("its numbers are split at the decimal comma, and the parts are swapped. Export it again.")
+    split_pairs = [is_split_decimal(whole, fraction) for whole, fraction in pairs]
+    if not any(is_split_decimal(whole, fraction) for whole, fraction in pairwise(columns)):
+        if any("-" in "".join(whole) and is_split_decimal(whole, fraction) for fraction, whole in pairwise(columns)):
+            raise ValueError(SWAPPED)
         return layout
     if layout.separator == "," and width == 2 and not any('"' in line or ", " in line for line in probe):
         return replace(layout, separator=";")  # one column, so any other separator will do
     if not all(split_pairs) or len(columns) % 2 or (len(pairs) > 1 and len(full) < 0.98 * len(rows)):
-        raise ValueError("it uses one mark both between columns and in numbers. Export it with semicolons or points.")
+        raise ValueError(TWO_MEANINGS)
     pattern = rf'(?<![\d.:])(\d+)"?{re.escape(layout.separator)} ?"?(\d++)(?!:)'
     return replace(layout, rewrites=(*layout.rewrites, (pattern, r"\1.\2")))
 
 
-def _is_split_decimal(whole: list[str], fraction: list[str]) -> bool:
-    if not all(re.fullmatch(r"-?(?:0|[1-9]\d*)", cell) for cell in whole):
-        return False
-    if not all(re.fullmatch(r"\d+(?:[eE][-+]?\d+)?", cell) for cell in fraction):
-        return False
-    only_rises = all(int(after) > int(before) for before, after in pairwise(whole))
-    return not only_rises and ("-0" in whole or any(re.match(r"0\d|\d+[eE]", cell) for cell in fraction))
-
-
-def _are_tenths(fraction: list[str], lines: list[str]) -> bool:
-    """512,3 is one value, unless the second digit is a switch or a counter, or has a heading of its own."""
-    if not all(len(cell) == 1 and cell.isdecimal() for cell in fraction) or len(set(fraction)) < 8:
-        return False
-    counts = sum(int(after) - int(before) == 1 for before, after in pairwise(fraction)) > len(fraction) / 2
-    has_two_headings = re.fullmatch(r"[^,\d]+,[^,\d]+", lines[0]) and lines[1].lstrip("-")[:1].isdecimal()
-    return not counts and not has_two_headings
+def _heads_two_columns(line: str, separator: str) -> bool:
+    cells = line[:1000].split(separator) if re.search(r"[^\W\d]", line) else []
+    return sum(map(names_other_signal, cells)) >= 1 and sum(map(is_known, cells)) >= 2
 
 
 def _column_kinds(rows: list[list[str]]) -> dict[int, str]:
@@ -191,6 +191,15 @@ def _column_kinds(rows: list[list[str]]) -> dict[int, str]:
     return kinds
 
 
+def _early_columns(lines: list[str], layout: Layout, rows: list[list[str]]) -> dict[int, str]:
+    """Columns that end before the probed `rows` begin, as the first leads of a printed page do."""
+    if all(clean(cell) for cell in rows[0]):
+        return {}
+    early = ([clean(cell) for cell in layout.cells(line)] for line in lines[:_SKIPPED_LINES] if re.search(r"\d", line))
+    plain = [row for row in early if all(is_number(cell) or is_time(cell) for cell in row if cell)]
+    return _column_kinds(plain) if len(plain) >= _MIN_EARLY_ROWS else {}
+
+
 def _find_start(lines: list[str], layout: Layout, rows: list[list[str]]) -> int:
     """The first row that has numbers where the data has, and is followed by more such rows."""
     dense = [i for i in layout.kinds if sum(i < len(row) and bool(clean(row[i])) for row in rows) > 0.8 * len(rows)]
@@ -203,6 +212,7 @@ def _find_start(lines: list[str], layout: Layout, rows: list[list[str]]) -> int:
         has_strays = any(cell and not is_number(cell) for cell in cells[layout.width :]) and layout.width == 1
         starts_missing = len(cells) >= layout.width and min(layout.kinds) in present
         is_complete = len(present) > len(dense) / 2 or (starts_missing and all(map(is_number, filter(None, cells[1:]))))
+        is_complete |= len(present) >= 3 and len(present) == sum(map(bool, cells)) and len(dense) < len(layout.kinds)
         if len(present) > 1 and set(present.values()) == {"-"}:  # a row of units, with none to give
             return False
         return cells == ["!"] or (bool(fit) and all(fit) and is_complete and not has_strays)

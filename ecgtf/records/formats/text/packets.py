@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgtf.records.formats.arrays.variables import read_columns
+from ecgtf.records.formats.arrays.assembly import read_columns
 from ecgtf.records.formats.channels import Request
-from ecgtf.records.formats.clock import MAX_PACKET, MIN_PACKETS
 from ecgtf.records.formats.columns import Column
 from ecgtf.records.formats.limits import check_samples
 from ecgtf.records.formats.numbers import clean, parse_number
 from ecgtf.records.formats.text.clock import parse_time
 from ecgtf.records.formats.text.layout import is_empty
+from ecgtf.records.formats.timing.clock import MAX_PACKET, MIN_PACKETS
 from ecgtf.records.formats.vocabulary import names_other_signal, names_time, voltage_unit
 from ecgtf.records.record import Record
 

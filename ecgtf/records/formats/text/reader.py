@@ -9,34 +9,36 @@ from typing import TextIO
 
 import numpy as np
 
-from ecgtf.records.formats.channels import Request, build_record, choose_channels
-from ecgtf.records.formats.clock import place_samples, settle_timing
+from ecgtf.records.formats.channels import Request
 from ecgtf.records.formats.columns import Clock, Column, split_columns
 from ecgtf.records.formats.encoding import STRAY_BYTES, find_encoding, is_binary
+from ecgtf.records.formats.leads.assembly import FULL_SET, build_record
+from ecgtf.records.formats.leads.choice import choose_channels
 from ecgtf.records.formats.limits import check_samples, open_unpacked, sample_type
 from ecgtf.records.formats.numbers import clean, parse_number, plain_signs
-from ecgtf.records.formats.text.cells import find_headings, read_cell
+from ecgtf.records.formats.text.cells import count_cells, find_headings, read_cell
 from ecgtf.records.formats.text.clock import parse_time, unwrap
 from ecgtf.records.formats.text.header import Header, read_header, with_constant_columns
 from ecgtf.records.formats.text.layout import NO_NUMBERS, Layout, count_unfit_rows, find_layout, is_empty
 from ecgtf.records.formats.text.packets import find_packets, read_packets
 from ecgtf.records.formats.text.rows import RowParser
 from ecgtf.records.formats.text.wide import is_wide, read_lead_rows
+from ecgtf.records.formats.timing.clock import drained, place_samples, settle_timing
+from ecgtf.records.formats.timing.steps import Steps
 from ecgtf.records.formats.vocabulary import fold, names_ecg, names_other_signal
 from ecgtf.records.record import Record
 
 HEAD_CHARACTERS = 1 << 18
 BLOCK_CHARACTERS = 1 << 21
 MAX_LINE_CHARACTERS = 16_000_000
+SLAB_BYTES = 1 << 25
 PREVIEW_ROWS = 3000
 GROUPING_HEADINGS, MAX_GROUPS = ("lead", "channel", "record", "patient", "subject", "sensor"), 16
 
 
 def read_text(path: Path, name: str, request: Request) -> Record:
     """Read a table, a block at a time. Its layout and headings are found from the file's start."""
-    with open_unpacked(path) as file:
-        encoding = find_encoding(file.read(HEAD_CHARACTERS))
-    with io.TextIOWrapper(open_unpacked(path), encoding, STRAY_BYTES) as stream:
+    with _open_text(path) as stream:
         blocks = _blocks(stream)
         head = next(blocks, "")
         if is_binary(head):
@@ -44,9 +46,12 @@ def read_text(path: Path, name: str, request: Request) -> Record:
         if re.match(r"\s*(?:\[\s*)?\{", head) and not re.search(r"\n[-\d]", head):
             raise ValueError("it is JSON, which has no agreed layout for an ECG. Export the waveform as CSV or EDF.")
         lines = head.split("\n")
+        table = find_headings(lines)
+        if table is None:
+            request.check_row(1)
         if packets := find_packets(lines):
             return read_packets(chain([head], blocks), packets, name, request)
-        if table := find_headings(lines):
+        if table:
             return read_cell(chain([head], blocks), *table, name, request)
         if is_wide(next((line for line in reversed(lines) if not is_empty(line)), "")):
             return read_lead_rows(chain([head], blocks), name, request)
@@ -70,8 +75,14 @@ def read_text(path: Path, name: str, request: Request) -> Record:
     parser.report(request)
     has_rate = request.fs or (clock and not clock.is_counter)
     fs, gaps = settle_timing(steps, clock, header.fs or (None if has_rate else header.loose_fs), request)
-    del steps
-    return build_record(place_samples(samples, gaps, fs, request), fs, channels, name, request)
+    shape = len(channels), sum(block.shape[1] for block in samples)
+    return build_record(place_samples(drained(samples), shape, gaps, fs, request), fs, channels, name, request)
+
+
+def _open_text(path: Path) -> TextIO:
+    with open_unpacked(path) as file:
+        encoding = find_encoding(file.read(HEAD_CHARACTERS))
+    return io.TextIOWrapper(open_unpacked(path), encoding, STRAY_BYTES)
 
 
 def _blocks(stream: TextIO) -> Iterator[str]:
@@ -85,45 +96,50 @@ def _blocks(stream: TextIO) -> Iterator[str]:
 
 
 def _preview(rows: list[list[str]], layout: Layout, header: Header) -> list[Column]:
-    """The first rows of each column of numbers, and of each ECG column that starts empty."""
+    """The first rows of each column of numbers, and of each column that may be a lead but starts empty."""
     columns = []
-    for index in sorted({*layout.kinds, *header.headings}):
+    inside_full_set = range(max(layout.kinds) if len(layout.kinds) >= FULL_SET else 0)
+    for index in sorted({*layout.kinds, *header.headings, *inside_full_set}):
         heading, is_time = header.headings.get(index, ""), layout.kinds.get(index) == "time"
         cells = [row[index] if index < len(row) else "" for row in rows]
         if fold(heading) in GROUPING_HEADINGS and len(layout.kinds) > 1 and len(set(cells)) <= MAX_GROUPS:
             if len(set(cells) - {"", heading}) > 1:
                 raise ValueError(f"its {fold(heading)} column mixes several signals. Give each a column or a file.")
             continue
-        if index not in layout.kinds and (any(map(clean, cells)) or not names_ecg(heading)):
+        may_be_lead = names_ecg(heading) or (index in inside_full_set and not names_other_signal(heading))
+        if index not in layout.kinds and (any(map(clean, cells)) or not may_be_lead):
             continue
         values = np.array([parse_time(x) if is_time else parse_number(x, layout.decimal) for x in cells], dtype=float)
         columns.append(Column(index, heading, values, header.millivolts.get(index), is_time))
     return columns
 
 
-def _read_rows(
-    blocks: Iterator[str], parser: RowParser, clock: Clock | None
-) -> tuple[list[np.ndarray], np.ndarray | None]:
+def _read_rows(blocks: Iterator[str], parser: RowParser, clock: Clock | None) -> tuple[list[np.ndarray], Steps]:
     """Blocks of samples, and the clock's steps: those stay precise in float32, where the times would not."""
-    samples, steps, count, last = [], [], 0, np.nan
+    slabs: list[np.ndarray] = []
+    recent: list[np.ndarray] = []
+    steps, count, last = Steps(), 0, np.nan
     for block in blocks:
         values = parser.parse(block)
         if clock:
             values, times = _stamped_rows(values, clock, last)
             if len(times):
-                differences = np.nan_to_num(np.diff(times, prepend=last))
+                differences = np.nan_to_num(np.diff(times if np.isnan(last) else np.r_[last, times]))
                 if clock.is_text:
                     unwrap(differences)
-                steps.append(differences.astype(np.float32))
+                steps.add(differences.astype(np.float32))
                 last = times[-1]
         count += values.size
         check_samples(count)
-        samples.append(values.astype(sample_type(count), order="C"))
-        if count > values.size and samples[-2].dtype != samples[-1].dtype:
-            samples = [earlier.astype(np.float32) for earlier in samples]
+        recent.append(values.astype(sample_type(count), order="C"))
+        # The system gets the memory of a large array back when it is freed, but not that of many small ones.
+        if sum(piece.nbytes for piece in recent) > SLAB_BYTES:
+            slabs = [slab.astype(sample_type(count), copy=False) for slab in slabs]
+            slabs.append(np.concatenate(recent, axis=1, dtype=sample_type(count)))
+            recent.clear()
     if not count:
         raise ValueError(NO_NUMBERS)
-    return samples, np.concatenate(steps)[1:] if steps else None
+    return slabs + recent, steps
 
 
 def _stamped_rows(values: np.ndarray, clock: Clock, last: float) -> tuple[np.ndarray, np.ndarray]:
@@ -136,3 +152,12 @@ def _stamped_rows(values: np.ndarray, clock: Clock, last: float) -> tuple[np.nda
             is_stamped |= ~np.isnan(values[:-1]).all(axis=0)
         values = values[:, is_stamped]
     return values[:-1], values[-1]
+
+
+def count_rows_of_recordings(path: Path) -> int | None:
+    """How many recordings a table with one in each row's cell holds. None for any other text."""
+    with _open_text(path) as stream:
+        blocks = _blocks(stream)
+        head = next(blocks, "")
+        table = find_headings(head.split("\n"))
+        return count_cells(chain([head], blocks), *table) if table else None

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ecgtf.records.formats.arrays.variables import read_columns
+from ecgtf.records.formats.arrays.assembly import read_columns
 from ecgtf.records.formats.channels import Request
-from ecgtf.records.formats.columns import MAX_COLUMNS, SEGMENTS_MESSAGE, Column
+from ecgtf.records.formats.columns import BEATS_MESSAGE, KAGGLE_WIDTHS, MAX_COLUMNS, Column
 from ecgtf.records.formats.numbers import decimal_mark, is_number, parse_number
 from ecgtf.records.formats.text.header import read_header
 from ecgtf.records.formats.text.layout import Layout
@@ -14,7 +14,6 @@ from ecgtf.records.formats.vocabulary import voltage_unit
 from ecgtf.records.record import Record
 
 MAX_LEAD_ROWS = 16
-KAGGLE_WIDTHS = (187, 188)
 
 
 def _row_cells(line: str) -> list[str]:
@@ -37,8 +36,13 @@ def read_lead_rows(blocks: Iterator[str], name: str, request: Request) -> Record
             rows.append(line)
         elif not rows:
             preamble.append(line)
-        if len(rows) > MAX_LEAD_ROWS or (rows and len(_row_cells(rows[0][:20_000])) in KAGGLE_WIDTHS):
-            raise ValueError(SEGMENTS_MESSAGE.format(width=len(_row_cells(rows[0]))))
+        if len(rows) == 1 and (width := len(_row_cells(rows[0][:20_000]))) in KAGGLE_WIDTHS:
+            raise ValueError(BEATS_MESSAGE.format(width=width))
+        if len(rows) > MAX_LEAD_ROWS:
+            raise ValueError(
+                f"it holds many rows of {len(_row_cells(rows[0])):,} values, which look like recordings, and text does "
+                "not show which values are labels. Save the samples alone with np.save, as (recordings, samples)."
+            )
     header = read_header(preamble, Layout(";", kinds={0: "number"}))
     columns = []
     for index, cells in enumerate(map(_row_cells, rows)):

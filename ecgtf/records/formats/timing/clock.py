@@ -1,12 +1,14 @@
 """The sampling rate and the gaps, from the steps of a time column."""
 
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ecgtf.records.formats.channels import Request, agrees, settle_rate
 from ecgtf.records.formats.columns import Clock
-from ecgtf.records.formats.limits import check_samples, sample_type
+from ecgtf.records.formats.limits import MAX_MISSING_SAMPLES, check_samples, sample_type
+from ecgtf.records.formats.timing.steps import Steps
 
 UNSTATED_UNITS = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
 PLAUSIBLE_RATES = (30.0, 10_000.0)  # narrower than a factor of 1000, so that at most one unit fits
@@ -27,10 +29,10 @@ class Pace:
 
 
 def settle_timing(
-    steps: np.ndarray | None, clock: Clock | None, stated: float | None, request: Request
+    collected: Steps, clock: Clock | None, stated: float | None, request: Request
 ) -> tuple[float, dict[int, int]]:
-    """The rate and the gaps, from a time column's `steps`, the header's rate and the caller's."""
-    known = stated or request.fs
+    """The rate and the gaps, from a time column's steps, the header's rate and the caller's."""
+    known, steps = stated or request.fs, collected.take()
     if clock is None or steps is None:
         return settle_rate(stated, request), {}
     if clock.is_counter:
@@ -38,7 +40,7 @@ def settle_timing(
     if np.sum(steps < 0) > 10 * np.sum(steps > 0):
         raise ValueError("its time column runs backwards. Sort the rows by time, the oldest first.")
     try:
-        pace = _measure(steps)
+        pace = _measure(steps, collected.row_after)
     except ValueError as error:
         if known is None:
             raise ValueError(f"{error}. Correct that, or give --fs to take the rows as evenly spaced.") from None
@@ -79,7 +81,7 @@ def _file_rate(pace: Pace, clock: Clock, stated: float | None, request: Request)
     return rate
 
 
-def _measure(steps: np.ndarray) -> Pace:
+def _measure(steps: np.ndarray, row_after: Callable[[int], int]) -> Pace:
     # Stamps are rounded, or shared by a packet of samples, so no single step gives the rate: only their sum does.
     steps = _join_bunches(steps)
     rising = steps > 0
@@ -94,7 +96,7 @@ def _measure(steps: np.ndarray) -> Pace:
     least, usual, most = np.percentile(probe, [5, 50, 90], method="nearest").astype(float)
     if steps.min() < -max(3 * most, 50 * usual):
         raise ValueError(
-            f"its time goes back after sample {int(steps.argmin()) + 1:,}, as if two recordings were joined"
+            f"its time goes back after sample {row_after(int(steps.argmin())):,}, as if two recordings were joined"
         )
     rows = _gap_rows(steps, usual, most, in_packets)
     rows = np.setdiff1d(rows, _skipped_ticks(steps, rows, usual))
@@ -106,8 +108,8 @@ def _measure(steps: np.ndarray) -> Pace:
     step = span / (last - first - (0 if in_packets else len(inner)))
     lost = np.rint((steps[rows].astype(float) - (usual if in_packets else step)) / step)
     if lost.sum() > MAX_MISSING_RATIO * len(steps):
-        raise ValueError(f"its time jumps far ahead after sample {int(steps.argmax()) + 1:,}")
-    gaps = {int(row) + 1: int(count) for row, count in zip(rows, lost, strict=True) if count > 0}
+        raise ValueError(f"its time jumps far ahead after sample {row_after(int(steps.argmax())):,}")
+    gaps = {row_after(int(row)): int(count) for row, count in zip(rows, lost, strict=True) if count > 0}
     precision = min((most - least) * np.sqrt(len(inner) + 1) / span, 0.02) + 1e-6
     return Pace(step, precision, gaps, _drift(steps, step, rows, lost) - most)
 
@@ -176,18 +178,27 @@ def _drift(steps: np.ndarray, step: float, gap_rows: np.ndarray, lost: np.ndarra
     return worst
 
 
-def place_samples(blocks: list[np.ndarray], gaps: dict[int, int], fs: float, request: Request) -> np.ndarray:
-    """Join (leads, samples) blocks, with NaN in the gaps. `blocks` is emptied on the way, to save memory."""
-    leads, lost = len(blocks[0]), sum(gaps.values())
-    length = sum(block.shape[1] for block in blocks) + lost
+def drained(blocks: list[np.ndarray]) -> Iterator[np.ndarray]:
+    """Each block in turn. The list is emptied on the way, so that a block's memory is freed once it is copied."""
+    while blocks:
+        yield blocks.pop(0)
+
+
+def place_samples(
+    blocks: Iterable[np.ndarray], shape: tuple[int, int], gaps: dict[int, int], fs: float, request: Request
+) -> np.ndarray:
+    """Join (leads, samples) blocks, which have `shape` together, with NaN in the gaps."""
+    leads, lost = shape[0], sum(gaps.values())
+    length = shape[1] + lost
+    if leads * lost > MAX_MISSING_SAMPLES:
+        raise ValueError(f"its gaps are over the limit of {MAX_MISSING_SAMPLES:,} samples. Split it at the longest.")
     check_samples(leads * length)
     if gaps:
         request.warn(f"its clock shows {len(gaps):,} gap(s), {lost / fs:.3g} s in all; they are marked as missing.")
     signal = np.empty((leads, length), sample_type(leads * length))
     rows, counts = np.array(list(gaps), dtype=int), np.array(list(gaps.values()), dtype=int)
     read = written = 0
-    while blocks:
-        block = blocks.pop(0)
+    for block in blocks:
         inside = (rows >= read) & (rows < read + block.shape[1])
         pieces = np.split(block, rows[inside] - read, axis=1)
         for piece, count in zip(pieces, [0, *counts[inside]], strict=True):

@@ -1,0 +1,1 @@
+"""A recording's rate and gaps, from its time column."""
