@@ -2,8 +2,9 @@
 
 python scripts/fuzz_readers.py SAMPLE... [--seconds 60] [--seed 0] [--keep fuzz]
 
-Give small samples. A WFDB file is damaged while the other files of its record stay whole. Each case runs in a process
-of its own, under a cap on memory and CPU time. The exit code is 1 if anything was found.
+Give small samples. A WFDB file is damaged while the other files of its record stay whole, and a file named
+labels* is read as a label table of its folder. Each case runs in a process of its own, under a cap on memory and CPU
+time. The exit code is 1 if anything was found.
 """
 
 import argparse
@@ -21,14 +22,18 @@ import warnings
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
+from typing import Any
 
-from ecgtf.records import read_record
+from ecgtf.records import count_recordings, read_record
 from ecgtf.records.formats.wfdb_io import read_annotations
+from ecgtf.records.labels import read_label_table
 
 MEMORY_BYTES, CPU_SECONDS = 4 << 30, 8
 TOKENS = [b"", b"0", b"-1", b"1e308", b"1e-320", b"nan", b"9" * 30, b"9" * 5000, b"2147483647", "²".encode()]
 SIGNS = [b"\n", b",", b";", b"\t", b'"', b" " * 3000, b"[", b"<", b"-", b":", b"\0", b"\xff\xff\xff\x7f", b"\xff" * 4]
+OPTIONS: list[dict[str, Any]] = [{}, {}, {}, {"lead": "II"}, {"lead": 1}, {"lead_names": "standard"}, {"row": 1}]
 
 
 def damage(content: bytes, rng: random.Random) -> bytes:
@@ -51,15 +56,27 @@ def damage(content: bytes, rng: random.Random) -> bytes:
     return content
 
 
-def attempt(path: Path, fs: float | None) -> str:
+def read(path: Path, folder: Path, options: dict[str, Any]) -> None:
+    """As the commands would. `folder` holds the recordings that a label table names."""
+    if path.name.startswith("labels"):
+        read_label_table(path, folder)
+    elif path.suffix == ".atr":
+        read_annotations(path)
+    else:
+        count = count_recordings(path)
+        read_record(path, **{"row": count and count - 1} | options)
+
+
+def attempt(path: Path, folder: Path, options: dict[str, Any]) -> str:
     """The kind of failure, or "" if the file was read or was refused in the package's own words."""
     try:
-        read_annotations(path) if path.suffix == ".atr" else read_record(path, fs=fs)
+        read(path, folder, options)
     except OSError:
         return ""
     except Exception as error:
-        # read_record puts the file's name before a message, so the first error is the one to judge.
-        is_wrapped = traceback.extract_tb(error.__traceback__)[-1].name == "read_record" and error.__context__
+        # The readers put the file's name before a message, so the first error is the one to judge.
+        raiser = traceback.extract_tb(error.__traceback__)[-1].name
+        is_wrapped = raiser in ("read_record", "read_label_table") and error.__context__
         frames = traceback.extract_tb((error.__context__ if is_wrapped else error).__traceback__)
         own = [frame for frame in frames if f"ecgtf{os.sep}records" in frame.filename][-1]
         if not (isinstance(error, ValueError) and own is frames[-1] and own.line.startswith("raise")):
@@ -95,21 +112,22 @@ def main() -> int:
     warnings.simplefilter("ignore")
     for sample in args.samples:  # imports each library once, and not in every process
         with suppress(ValueError):
-            read_record(sample)
+            read(sample, sample.parent, {})
     rng, found, cases = random.Random(args.seed), Counter(), 0
     while sum(os.times()[:4]) < args.seconds:
-        sample, fs, cases = rng.choice(args.samples), rng.choice([None, None, 250]), cases + 1
+        sample, cases = rng.choice(args.samples), cases + 1
+        options = {"fs": rng.choice([None, 250]), **rng.choice(OPTIONS)}
         with tempfile.TemporaryDirectory() as scratch:
             for file in sample.parent.iterdir():
                 if file.stem == sample.stem and file.is_file():
                     shutil.copyfile(file, Path(scratch, file.name))
             path = Path(scratch, sample.name)
             path.write_bytes(damage(sample.read_bytes(), rng))
-            if failure := in_a_process(lambda path=path, fs=fs: attempt(path, fs)):
+            if failure := in_a_process(partial(attempt, path, sample.parent, options)):
                 found[failure, sample.suffix] += 1
                 if found[failure, sample.suffix] == 1:
                     shutil.copytree(scratch, args.keep / str(cases), dirs_exist_ok=True)
-                    print(f"{failure}: {args.keep / str(cases) / sample.name}, fs={fs}", flush=True)
+                    print(f"{failure}: {args.keep / str(cases) / sample.name}, {options}", flush=True)
     print(f"{cases:,} cases, {found.total():,} failures of {len(found)} kinds.")
     return int(bool(found))
 

@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -10,6 +11,7 @@ from typing import Any, cast, get_args
 
 from ecgtf.records.databases import mendeley
 from ecgtf.records.formats.arrays.array_file import ArrayFile, Kind
+from ecgtf.records.formats.arrays.stacks import RowStack
 from ecgtf.records.formats.biopac import read_biopac
 from ecgtf.records.formats.channels import Channel, Request, parse_lead_names, settle_rate
 from ecgtf.records.formats.clinical.dicom import read_dicom
@@ -21,15 +23,16 @@ from ecgtf.records.formats.limits import check_size, is_gzipped, open_unpacked, 
 from ecgtf.records.formats.recognition import HEAD_BYTES, recognise, recognise_zip
 from ecgtf.records.formats.wfdb_header import read_header
 from ecgtf.records.formats.wfdb_io import list_channels, read_wfdb
-from ecgtf.records.notes import collect_notes, reworded
+from ecgtf.records.notes import reworded
 from ecgtf.records.record import Record
 
 WFDB_SUFFIXES = (".hea", ".dat", ".atr", ".qrs", ".mat")
 _PREVIEW_SAMPLES = 20_000
 _LONG_LINE = 400
 _READERS = {"edf": read_edf, "dicom": read_dicom, "biopac": read_biopac, "xml": read_xml}
-# The last file of many recordings, under its path, size and time of change, so that its next row is read at once.
-_last_stack: dict[tuple[Path, int, int, int], ArrayFile] = {}
+_SETTLED_S = 0.05  # a file that changed more recently could change again under the same time stamp
+# The last file that was counted or had a row read, under its path, size and times, for the read that comes next.
+_last_opened: dict[tuple[Path, int, int, int], ArrayFile] = {}
 
 
 def read_record(
@@ -87,25 +90,29 @@ def read_record(
     return replace(record, name=record.name + place) if place else record
 
 
-def count_recordings(path: str | Path, lead_names: str | Sequence[str] | None = None) -> int | None:
+def count_recordings(
+    path: str | Path, lead_names: str | Sequence[str] | None = None, lead: str | int | None = None
+) -> int | None:
     """How many recordings a file of many holds. None for an ordinary file, and for one that cannot be read.
 
-    `lead_names` is as for `read_record`: with a name for each row of a matrix, its rows are one recording's leads.
+    `lead_names` and `lead` are as for `read_record`. They can show that a matrix's rows are one recording's leads, and
+    `lead` can name one of several arrays.
     """
     path = Path(path).expanduser()
     try:
         if _wfdb_header(path) or not path.is_file():
             return None
-        request, head = Request(path.name, lead_names=parse_lead_names(lead_names)), read_head(path, HEAD_BYTES)
+        request = Request(path.name, lead=lead, lead_names=parse_lead_names(lead_names))
+        head = read_head(path, HEAD_BYTES)
         kind = recognise(head, _without_gz(path))
-        if kind == "text" and max(map(len, head.splitlines())) > _LONG_LINE:
+        if kind == "text" and not str(lead).isdecimal() and max(map(len, head.splitlines())) > _LONG_LINE:
             from ecgtf.records.formats.text.reader import count_rows_of_recordings
 
             count = count_rows_of_recordings(path) or 0
             return count if count > 1 else None
         if kind not in ("zip", *get_args(Kind)):
             return None
-        with collect_notes(), _unpacked(path) as plain:
+        with _unpacked(path) as plain:
             kind = recognise_zip(plain) if kind == "zip" else kind
             stack = None if kind == "xlsx" else _open_arrays(path, plain, kind, request).stack(request)
         return len(stack) if stack else None
@@ -124,7 +131,7 @@ def read_records(
     ...     [x.name for x in read_records(Path(folder, "set.npy"), fs=100, unit="mV", lead_names="I,II")]
     ['set[0]', 'set[1]', 'set[2]']
     """
-    count = count_recordings(path, options.get("lead_names"))
+    count = count_recordings(path, options.get("lead_names"), lead)
     for row in range(count) if count else [None]:
         yield read_record(path, fs, unit, lead, row=row, **options)
 
@@ -179,7 +186,10 @@ def _read_file(path: Path, request: Request) -> Record:
     with _unpacked(path) as plain:
         kind = recognise_zip(plain) if kind == "zip" else kind
         if kind in get_args(Kind):
-            return _open_arrays(path, plain, kind, request).read(shown.stem, request)
+            arrays = _open_arrays(path, plain, kind, request)
+            if request.row is None:
+                _last_opened.clear()
+            return arrays.read(shown.stem, request)
         check_size(plain.stat().st_size)
         if kind in _READERS:
             request.check_row(1)
@@ -203,18 +213,19 @@ def _open_arrays(path: Path, plain: Path, kind: str, request: Request) -> ArrayF
     """`plain` is `path`, or its unpacked copy."""
     status = path.stat()
     key = path.absolute(), status.st_size, status.st_mtime_ns, status.st_ctime_ns
-    if arrays := _last_stack.get(key):
+    if arrays := _last_opened.get(key):
         return arrays
-    _last_stack.clear()
+    _last_opened.clear()
+    is_settled = abs(time.time() - status.st_mtime) > _SETTLED_S
     if kind == "matlab":
         check_size(plain.stat().st_size)
     beside = (_without_gz(path).with_suffix(ending) for ending in (".info", ".INFO", ".info.txt"))
     info = next((info for info in beside if kind == "matlab" and info.is_file()), None)
     arrays = ArrayFile.load(plain.absolute(), cast("Kind", kind), request, info)
-    if arrays.stack(request):
-        if plain != path:
-            raise ValueError("it holds many recordings, and gzip lets none be read alone. Unpack it.")
-        _last_stack[key] = arrays
+    if plain != path and isinstance(arrays.stack(request), RowStack):
+        raise ValueError("it holds many recordings, and gzip lets none be read alone. Unpack it.")
+    if plain == path and is_settled:
+        _last_opened[key] = arrays
     return arrays
 
 

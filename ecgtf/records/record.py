@@ -91,7 +91,7 @@ class Record:
         leads: The name of each row of `signal`.
         unit: "mV", or "counts" if the scale is unknown.
         name: The file's name, without its suffix.
-        former_names: For each lead that was recognised and renamed, the name that it also answers to, and its own.
+        former_names: Maps what the file calls a lead, such as `column2`, to the name it was recognised by.
         unread_leads: The file's other leads, if only some were asked for.
 
     >>> record = Record(np.zeros((3, 5000)), 500, ["V1", "AVR", "MLII"], "mV")
@@ -162,5 +162,6 @@ class Record:
                 f"{self.name or 'The record'} has no lead {', '.join(missing)}. Its leads are {', '.join(self.leads)}."
             )
         signal = self.signal[np.array(rows)]
-        signal[[name in turned for name in names]] *= -1
+        for row in (row for row, name in enumerate(names) if name in turned):
+            signal[row] *= -1
         return replace(self, signal=signal, leads=list(names))

@@ -21,6 +21,7 @@ from ecgtf.records.formats.limits import check_samples, sample_type
 from ecgtf.records.formats.timing.clock import place_samples
 from ecgtf.records.formats.vocabulary import millivolts_per
 from ecgtf.records.record import Record
+from ecgtf.records.scratch import signal_array
 
 _BLOCK_BYTES, _PREVIEW_BYTES = 1 << 22, 1 << 18
 # A signal's fields and their widths; the file holds each field for all signals before the next.
@@ -75,7 +76,7 @@ def read_edf(path: Path, name: str, request: Request) -> Record:
         fs = settle_rate(round(leads[0].samples / duration, 6), request)
         total = count * leads[0].samples * len(leads)
         check_samples(total)
-        signal, onsets = np.empty((len(leads), count, leads[0].samples), sample_type(total)), []
+        signal, onsets = signal_array((len(leads), count, leads[0].samples), sample_type(total)), []
         stride = max(1, _BLOCK_BYTES // record_bytes)
         for start in range(0, count, stride):
             block = np.frombuffer(file.read(min(stride, count - start) * record_bytes), np.uint8)

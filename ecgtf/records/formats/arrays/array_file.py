@@ -1,5 +1,6 @@
 """A MATLAB, NumPy or HDF5 file, which holds one recording or many."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
@@ -10,6 +11,7 @@ from ecgtf.records.formats.arrays.numpy_file import load_npy, load_npz
 from ecgtf.records.formats.arrays.stacks import Stack, find_stack, read_stack
 from ecgtf.records.formats.arrays.variables import Variables
 from ecgtf.records.formats.channels import Request
+from ecgtf.records.notes import Note, collect_notes
 from ecgtf.records.record import Record
 
 Kind = Literal["npy", "npz", "hdf5", "matlab"]
@@ -22,6 +24,7 @@ class ArrayFile:
     kind: Kind
     variables: Variables
     info: Path | None = None
+    notes: Sequence[Note] = ()  # from loading it
     _stacks: dict[tuple[object, ...], Stack | None] = field(default_factory=dict)
 
     @classmethod
@@ -32,7 +35,8 @@ class ArrayFile:
 
             return cls(kind, load_matlab(path), info)
         if kind == "npz":
-            return cls(kind, load_npz(path, request))
+            with collect_notes() as notes:
+                return cls(kind, load_npz(path, request), notes=notes)
         return cls(kind, load_npy(path) if kind == "npy" else load_hdf5(path))
 
     def stack(self, request: Request) -> Stack | None:
@@ -49,6 +53,8 @@ class ArrayFile:
 
     def read(self, name: str, request: Request) -> Record:
         """Read the file's recording, or the one that `request.row` numbers."""
+        for note in self.notes:
+            request.warn(note.message)
         if stack := self.stack(request):
             return read_stack(stack, name, request)
         request.check_row(1)

@@ -88,5 +88,6 @@ class DatasetReader:
             return dataset[selection]
         # The rows that share a compressed chunk are unpacked together, so they are kept for the next reads.
         start = first - first % height
-        self._slab = start, dataset[start : start + height]
-        return np.array(self._slab[1][first - start, *selection[1:]])
+        rows = dataset[start : start + height]
+        self._slab = start, rows
+        return np.array(rows[first - start, *selection[1:]])

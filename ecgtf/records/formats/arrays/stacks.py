@@ -174,8 +174,10 @@ def _family(variables: Variables, headings: dict[str, str], likeliest: list[str]
         pattern = re.sub(r"\d+", "0", main)
         family = [key for key in likeliest if re.sub(r"\d+", "0", key) == pattern]
         shapes = [variables[key].squeeze().shape for key in family]
-        # A few numbered vectors are channels.
-        are_channels = all(len(shape) == 1 for shape in shapes) and len(family) <= MAX_LEADS
+        # Numbered vectors are channels if they are few, or are called so.
+        are_channels = all(len(shape) == 1 for shape in shapes) and (
+            len(family) <= MAX_LEADS or bool(re.search(r"(?i)(?:ch|chan|channel|lead)_?0$", pattern))
+        )
         if are_channels or any(len(shape) > 2 or (len(shape) == 2 and min(shape) > MAX_LEADS) for shape in shapes):
             return []
     return sorted(family, key=lambda key: re.sub(r"\d+", lambda number: number[0].zfill(20), key))

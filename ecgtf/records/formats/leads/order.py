@@ -30,7 +30,8 @@ def recognise_order(rows: Sequence[np.ndarray]) -> tuple[str, ...] | None:
     if len(rows) not in (6, 12):
         return None
     orders = [order[: len(rows)] for order in KNOWN_ORDERS if len(rows) == 12 or order[5] in _WEIGHTS]
-    for misfit in (_misfit, _misfit_at_any_gain):
+    # With free gains, six chest leads sometimes fit too, so only a full set is given that freedom.
+    for misfit in (_misfit, _misfit_at_any_gain) if len(rows) == 12 else (_misfit,):
         fits = [misfit(*limbs) if (limbs := _live_limb_leads(rows, order)) else np.inf for order in orders]
         if min(fits) < MAX_MISFIT:
             return orders[int(np.argmin(np.round(fits, 6)))]

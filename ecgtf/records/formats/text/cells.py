@@ -55,7 +55,7 @@ def _ecg_rows(blocks: Iterator[str], headings: list[str], separator: str) -> Ite
 def read_cell(blocks: Iterator[str], headings: list[str], separator: str, name: str, request: Request) -> Record:
     """Read the first recording, or the one that `request.row` or else `request.lead` numbers from 0."""
     lead = None if request.lead == DEFAULT_LEAD else request.lead
-    if not str(lead or 0).isdecimal():
+    if not str(lead or 0).isdecimal() or (request.row is not None and int(lead or 0)):
         raise ValueError("it holds a recording a row, of one lead each. Leave out --lead, and choose with --row.")
     wanted, count, chosen = int(lead or 0) if request.row is None else request.row, 0, None
     for count, row in enumerate(_ecg_rows(blocks, headings, separator), start=1):

@@ -27,11 +27,12 @@ from ecgtf.records.formats.timing.clock import drained, place_samples, settle_ti
 from ecgtf.records.formats.timing.steps import Steps
 from ecgtf.records.formats.vocabulary import fold, names_ecg, names_other_signal
 from ecgtf.records.record import Record
+from ecgtf.records.scratch import LARGEST_IN_MEMORY, signal_array
 
 HEAD_CHARACTERS = 1 << 18
 BLOCK_CHARACTERS = 1 << 21
 MAX_LINE_CHARACTERS = 16_000_000
-SLAB_BYTES = 1 << 25
+SLAB_BYTES = LARGEST_IN_MEMORY
 PREVIEW_ROWS = 3000
 GROUPING_HEADINGS, MAX_GROUPS = ("lead", "channel", "record", "patient", "subject", "sensor"), 16
 
@@ -132,10 +133,12 @@ def _read_rows(blocks: Iterator[str], parser: RowParser, clock: Clock | None) ->
         count += values.size
         check_samples(count)
         recent.append(values.astype(sample_type(count), order="C"))
-        # The system gets the memory of a large array back when it is freed, but not that of many small ones.
-        if sum(piece.nbytes for piece in recent) > SLAB_BYTES:
-            slabs = [slab.astype(sample_type(count), copy=False) for slab in slabs]
-            slabs.append(np.concatenate(recent, axis=1, dtype=sample_type(count)))
+        if recent[0].dtype != recent[-1].dtype:
+            recent = [piece.astype(recent[-1].dtype) for piece in recent]
+        # Unlike many small arrays, a large one can wait on disk, and gives its memory back when it is freed.
+        if sum(piece.size for piece in recent) * recent[-1].itemsize > SLAB_BYTES:
+            slab = signal_array((len(values), sum(piece.shape[1] for piece in recent)), recent[-1].dtype)
+            slabs.append(np.concatenate(recent, axis=1, out=slab))
             recent.clear()
     if not count:
         raise ValueError(NO_NUMBERS)

@@ -9,6 +9,7 @@ from ecgtf.records.formats.channels import Request, agrees, settle_rate
 from ecgtf.records.formats.columns import Clock
 from ecgtf.records.formats.limits import MAX_MISSING_SAMPLES, check_samples, sample_type
 from ecgtf.records.formats.timing.steps import Steps
+from ecgtf.records.scratch import signal_array
 
 UNSTATED_UNITS = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
 PLAUSIBLE_RATES = (30.0, 10_000.0)  # narrower than a factor of 1000, so that at most one unit fits
@@ -195,7 +196,7 @@ def place_samples(
     check_samples(leads * length)
     if gaps:
         request.warn(f"its clock shows {len(gaps):,} gap(s), {lost / fs:.3g} s in all; they are marked as missing.")
-    signal = np.empty((leads, length), sample_type(leads * length))
+    signal = signal_array((leads, length), sample_type(leads * length))
     rows, counts = np.array(list(gaps), dtype=int), np.array(list(gaps.values()), dtype=int)
     read = written = 0
     for block in blocks:
