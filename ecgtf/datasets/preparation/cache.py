@@ -51,12 +51,13 @@ class Contents:
 
     Attributes:
         sources: The recordings.
+        code: A digest of the code in ecgtf that reads and prepares them, the built-in databases included.
         keys: For each, a key that changes with anything that could change what reading it gives.
         sizes: The bytes that each takes on disk. The recordings of one file share its size.
     """
 
     def __init__(self, sources: list[Source], task: Task) -> None:
-        self.sources = sources
+        self.sources, self.code = sources, code_digest(sys.modules[__name__])
         place = content_key(task.databases, task.folder and Path(task.folder).absolute(), task.root)
         self._memo = Memo(cache_dir() / "windows" / f"files-{place}.json")
         with _progress("Listing files", len(sources)) as advance:
@@ -68,14 +69,15 @@ class Contents:
         with _progress("Checking files", len(sharers)) as advance:
             digests = self._memo.digests(sharers, advance)
         self._memo.save()
-        readers = {name: _reader_key(name, task) for name in {source.database for source in sources}}
+        users = [name for name in task.databases if name != "synthetic" and not DATABASES.is_built_in(name)]
+        users_code = {name: code_digest(DATABASES.find(name)) for name in users}
         self.keys, self.sizes = [], []
         for source, paths in zip(sources, files, strict=True):
-            reader, is_users = readers[source.database]
-            given = [source.record, source.options, source.recording.problem]
-            if is_users:  # its `read` may look at anything that it listed
-                given += [task.labelling, source.recording.labels, dict(source.recording.metadata)]
-            self.keys.append(content_key(reader, given, [digests[path] for path in paths]))
+            name, recording = source.database, source.recording
+            given = [name, task.database_options.get(name), recording.name, source.options, recording.problem]
+            if name in users_code:  # its `read` may look at anything that it listed
+                given += [users_code[name], task.labelling, recording.labels, dict(recording.metadata)]
+            self.keys.append(content_key(self.code, given, [digests[path] for path in paths]))
             self.sizes.append(sum(self._memo.size(path) / sharers[path] for path in paths))
 
     def leads(self, index: int) -> list[str]:
@@ -93,33 +95,25 @@ class Contents:
         self._memo.save()
 
 
-def _reader_key(database: str, task: Task) -> tuple[str, bool]:
-    """A key for the code and the options that read a database, and whether that code is a user's."""
-    is_registered = database in task.databases and database != "synthetic"
-    code = code_digest(sys.modules[__name__], DATABASES.find(database) if is_registered else None)
-    key = content_key(database, task.database_options.get(database), code)
-    return key, is_registered and not DATABASES.is_built_in(database)
-
-
 class WindowCache:
-    """The entries of one task. `features` names the sets of beat features to keep with them."""
+    """The entries of a task's recordings. `features` names the sets of beat features to keep with them."""
 
-    def __init__(self, task: Task, detector: Part, features: Sequence[str] = ()) -> None:
-        self.task, self.features = task, list(features) if task.unit == "beat" else []
+    def __init__(self, contents: Contents, task: Task, detector: Part, features: Sequence[str] = ()) -> None:
+        self.contents, self.task = contents, task
+        features = list(features) if task.unit == "beat" else []
         settings = [getattr(task, name) for name in _SHAPING_FIELDS]
-        code: list[Any] = [sys.modules[__name__]]
         if task.unit == "recording":  # its crops are cut later
             settings.append(min(task.length, SHORTEST_RECORDING_S * task.fs))
         else:
             settings += [task.length, task.stride, task.before]
         if task.unit == "beat":
-            settings.append(detector)
-            code.append(DETECTORS.get(detector.name))
-        self.folder = cache_dir().absolute() / "windows" / content_key(settings, self.features, code_digest(*code))
-        self._builder = Builder(task, detector, self.features, self.folder)
+            settings += [detector, code_digest(DETECTORS.get(detector.name))]
+        self.folder = cache_dir().absolute() / "windows" / content_key(settings, features, contents.code)
+        self._builder = Builder(task, detector, features, self.folder)
 
-    def entries(self, contents: Contents) -> list[Entry | str]:
+    def entries(self) -> list[Entry | str]:
         """For each recording its entry, built if need be, or else the reason why it cannot be read."""
+        contents = self.contents
         keys = [self._key(source, key) for source, key in zip(contents.sources, contents.keys, strict=True)]
         sources, shards = dict(zip(keys, contents.sources, strict=True)), Shards(self.folder)
         found: dict[str, Entry | str] = {

@@ -58,7 +58,7 @@ def load_sources(
     contents = Contents(listed, task)
     if task.leads == "all":
         task = replace(task, leads=_usual_leads(contents))
-    found = WindowCache(task, detector, features).entries(contents)
+    found = WindowCache(contents, task, detector, features).entries()
     sources, entries, notes = _readable(listed, found, inventory)
     counts = Counter[str]()
     for entry in entries:
