@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy.signal import resample_poly
 
 from ecgtf import read_record
-from ecgtf.beats import OnlineDetector, detect_rpeaks
+from ecgtf.beats import DETECTORS, OnlineDetector, detect_rpeaks
+from ecgtf.beats.detectors.atrial_spikes import without_atrial_spikes
 from ecgtf.beats.detectors.default.pacing import SPIKE_STATE, remove_spikes
 from ecgtf.records.simulator import simulate
 
@@ -33,6 +35,25 @@ def test_each_paced_beat_is_found_once_and_on_its_complex(chambers, shape):
         for height in (2, -5):
             found = detect_rpeaks(paced(chambers, shape, height, fs), fs)
             np.testing.assert_allclose(found / fs, BEATS_S, atol=0.03, err_msg=f"{fs} Hz, {height} mV")
+
+
+@pytest.mark.parametrize("chambers", ["A", "AV"])
+@pytest.mark.parametrize("fs", [100, 128])
+def test_blurred_spikes_are_known_by_their_place_in_the_rhythm(chambers, fs):
+    x = resample_poly(paced(chambers, "rounded", 4, 1000), fs, 1000)
+    np.testing.assert_allclose(detect_rpeaks(x, fs) / fs, BEATS_S, atol=0.08)
+
+
+@pytest.mark.parametrize("method", DETECTORS)
+def test_no_detector_doubles_the_heart_rate(method):
+    assert len(detect_rpeaks(paced("A", "rounded", 2, 500), 500, method)) == len(BEATS_S)
+
+
+@pytest.mark.parametrize("fs", [128, 500])
+def test_early_beats_in_bigeminy_are_no_spikes(fs):
+    beats_s = np.sort(np.r_[BEATS_S, BEATS_S + 0.3])
+    peaks = np.round(beats_s * fs).astype(np.int64)
+    assert np.array_equal(without_atrial_spikes(waves(beats_s, 0.008, fs), float(fs), peaks), peaks)
 
 
 def test_a_spike_that_the_heart_does_not_answer_leaves_a_pause():

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import signal
 
 from ecgtf.beats.checks import Indices, Signal, as_lead, as_long_lead, as_rate
+from ecgtf.beats.detectors.atrial_spikes import without_atrial_spikes
 from ecgtf.beats.detectors.placement import place
 from ecgtf.filters.gaps import bridge, runs
 
@@ -26,8 +27,8 @@ TURN_S = 0.2
 def run_detector(x: ArrayLike, fs: float, find: Callable[[Signal], Indices]) -> Indices:
     """Run a detector that was designed for a clean lead at 360 Hz on any lead.
 
-    This bridges gaps, resamples, and moves each mark onto its R peak. It works in overlapping blocks of ten minutes,
-    which keeps the time linear in the record's length, and the memory bounded.
+    This bridges gaps, resamples, moves each mark onto its R peak, and drops those on atrial pacing spikes. It works in
+    overlapping blocks of ten minutes, which keeps the time linear in the record's length, and the memory bounded.
 
     Args:
         x: (samples,) in any unit. NaN marks missing samples.
@@ -46,7 +47,7 @@ def run_detector(x: ArrayLike, fs: float, find: Callable[[Signal], Indices]) -> 
         # Both blocks keep a beat on their border, as they may place it a sample apart.
         found.append(peaks[(peaks >= start - slack) & (peaks < start + block + slack)])
     peaks = np.sort(np.concatenate(found))
-    return peaks[np.diff(peaks, prepend=-slack) >= slack]
+    return without_atrial_spikes(lead, fs, peaks[np.diff(peaks, prepend=-slack) >= slack])
 
 
 def _detect_block(x: Signal, fs: float, find: Callable[[Signal], Indices]) -> Indices:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ecgtf.beats.checks import Indices, Signal, as_lead, as_long_lead, as_rate
+from ecgtf.beats.detectors.atrial_spikes import without_atrial_spikes
 from ecgtf.beats.detectors.default import online
 from ecgtf.beats.detectors.default.bands import BAND_RATE, GAP_STATE, analyse, bridge, resampler_taps
 from ecgtf.beats.detectors.default.evidence import HORIZON, PAST
@@ -21,18 +22,20 @@ def detect(x: ArrayLike, fs: float) -> Indices:
     """Judge each peak of the QRS-band envelope with a small network, in one pass.
 
     The network weighs a peak's height, shape and timing against recent beats, recent rejected
-    waves and the next 0.35 s. It never inserts a beat to complete a rhythm. At 200 Hz
-    or more, a pacemaker's spikes are taken out first. This is
-    `OnlineDetector` with a longer warm-up, so the two differ only near the start.
+    waves and the next 0.35 s. It never inserts a beat to complete a rhythm, and counts no pacing
+    spike as one. This is `OnlineDetector` with a longer warm-up, so the two differ only near the
+    start, and on blurred pacing spikes, which are known only by the beats that follow them.
 
     `x` is (samples,) at `fs` hertz, and the result is (beats,) sample indices, as in `ecgtf.detect_rpeaks`.
     """
     lead, fs = as_long_lead(x), as_rate(fs)
     if 0 < len(lead) <= online.BLOCK_S * fs:
         taps = resampler_taps(fs)
-        return _detect_whole(as_lead(lead), fs, taps, online.ready(WARM_UP_S * fs, fs, taps), load_network())
-    detector = online.OnlineDetector(fs, WARM_UP_S)
-    return np.concatenate([detector.push(lead), detector.flush()])
+        peaks = _detect_whole(as_lead(lead), fs, taps, online.ready(WARM_UP_S * fs, fs, taps), load_network())
+    else:
+        detector = online.OnlineDetector(fs, WARM_UP_S)
+        peaks = np.concatenate([detector.push(lead), detector.flush()])
+    return without_atrial_spikes(lead, fs, peaks)
 
 
 @compiled
