@@ -14,9 +14,9 @@ import pytest
 
 from ecgtf.datasets.preparation import building, memo, parallel, signals
 from ecgtf.datasets.preparation.loading import load_sources
-from ecgtf.datasets.preparation.sources import list_sources
+from ecgtf.datasets.preparation.sources import Source, list_sources
 from ecgtf.datasets.task import Task
-from ecgtf.records import Record
+from ecgtf.records import STANDARD_LEADS, Record
 from ecgtf.records.databases import Database, Recording
 from ecgtf.registry import DATABASES, Part
 
@@ -158,6 +158,43 @@ def test_signals_survive_pickling_and_few_open_files(folder, monkeypatch, large_
     assert_holds(loaded, COUNTS[:6])
     loaded.signals = pickle.loads(pickle.dumps(loaded.signals))
     assert_holds(loaded, COUNTS[:6])
+
+
+def write_tables(folder, signals, heading):
+    for number, signal in enumerate(signals):
+        np.savetxt(folder / f"{number}.csv", signal, "%.3f", ",", header=heading, comments="")
+    (folder / "labels.csv").write_text(
+        "file,label,patient\n" + "".join(f"{n}.csv,a,{n}\n" for n in range(len(signals)))
+    )
+
+
+def test_a_readers_note_is_said_once_a_run_in_the_terms_of_training(folder, caplog):
+    write_tables(folder, COUNTS[:3] / 200, "I,II")
+    for _ in range(2):
+        caplog.clear()
+        load(folder, file_fs=100)
+        (said,) = [message for message in caplog.messages if "no unit" in message]
+        assert said.startswith("0.csv and 2 more") and "data.file_unit" in said
+
+
+def test_a_printed_layout_is_flat_where_a_lead_was_not_printed(folder):
+    signal = np.random.default_rng(0).normal(0.5, 0.3, (1000, 12)).round(3)
+    is_printed = np.arange(1000)[:, None] // 250 == np.arange(12) // 3
+    write_tables(folder, [np.where(is_printed, signal, np.nan)], ",".join(STANDARD_LEADS))
+    loaded = load(folder, file_fs=100, file_unit="mV")
+    centred = signal - np.nanmedian(np.where(is_printed, signal, np.nan), axis=0)
+    np.testing.assert_allclose(loaded.signals[0].T, centred * is_printed, atol=1e-6)
+    assert len(loaded.table) == 1 and "1 records are laid out as printed" in loaded.notes[0]
+
+
+def test_the_rows_of_one_file_are_hashed_together_and_stored_apart(folder, reads):
+    np.save(folder / "all.npy", COUNTS.transpose(0, 2, 1) / 200)
+    task = Task("mine", "folder", unit="recording", fs=100, leads=["I", "II"])
+    options = {"fs": 100, "unit": "mV", "lead_names": "I,II"}
+    recording = Recording("all", folder / "all.npy", "1")
+    rows = [Source("folder", Database(), recording, ((0, 9, "a"),), options | {"row": row}) for row in range(7)]
+    assert_holds(load_sources(rows, task, Part("reference"), (), {}), COUNTS)
+    assert reads.count("all.npy") == 1
 
 
 UNGUARDED_SCRIPT = """

@@ -45,6 +45,8 @@ def test_published_headers(tmp_path, header, encoding):
         ("r 1 250 3000\nr.dat 17", "storage format"),
         ("r 1 250 3000\nr.dat 16 high", "gain of signal 1"),
         ("r 1 250 99999999999\nr.dat 16", "limit"),
+        ("r 1 250 1000000000\nr.dat 16", "more samples than its files hold"),
+        ("r 1 250 1000000000\n~ 0", "more samples than its files hold"),
         ("r/2 1 250 6000\nr 3000\nr 3000", "no signals"),
     ],
 )

@@ -13,9 +13,11 @@ from ecgtf.datasets.leads import pick_leads
 from ecgtf.datasets.preparation.segmentation import segment
 from ecgtf.datasets.preparation.shards import ShardWriter, write_shard
 from ecgtf.datasets.preparation.sources import Source
+from ecgtf.datasets.printed import fill_unprinted
 from ecgtf.datasets.task import Task
 from ecgtf.filters.resampling import missing_share, resample
 from ecgtf.records import Record
+from ecgtf.records.notes import TRAINING_OPTIONS, Note, collect_notes
 from ecgtf.registry import Part
 
 _SHORT_SAMPLES = 100_000
@@ -62,8 +64,11 @@ class Builder:
         """Add one recording to a shard."""
         task = self.task
         record, notes = read_source(source)
+        is_printed = False
         if task.leads:
             leads = chosen = pick_leads(record, task.leads, source.record)
+            if is_printed := len(leads) > 1 and record.is_staggered:
+                leads = chosen = list(fill_unprinted(leads))
         else:  # a folder's file was read with its lead; the others serve augment.other_lead
             main = record.lead_index(None if source.database == "folder" else task.lead)
             leads = [record.signal[main], *(lead for index, lead in enumerate(record.signal) if index != main)]
@@ -74,6 +79,8 @@ class Builder:
         lasts = np.array([window.last for window in segments.windows], dtype=np.int64)
         stops = lasts if task.unit == "recording" else starts + task.length
         complete = _missing(chosen, fs, starts / task.fs, (stops - starts) / task.fs) <= task.max_missing
+        if is_printed:
+            segments.counts["printed"] = 1
         if not complete.all():
             segments.counts["incomplete"] = int((~complete).sum())
 
@@ -93,10 +100,11 @@ class Builder:
         writer.add(key, arrays, record.unit, windows, dict(segments.counts), notes)
 
 
-def read_source(source: Source) -> tuple[Record, list]:
+def read_source(source: Source) -> tuple[Record, list[Note]]:
     """The recording, and what its reader inferred or mended."""
     try:
-        return source.read(), []
+        with collect_notes(TRAINING_OPTIONS) as notes:
+            return source.read(), notes
     except (ValueError, FileNotFoundError) as error:
         raise BrokenRecordError(str(error)) from error
 

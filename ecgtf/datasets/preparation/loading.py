@@ -17,6 +17,7 @@ from ecgtf.datasets.preparation.shards import WINDOW_COLUMNS, Entry
 from ecgtf.datasets.preparation.signals import MappedSignals
 from ecgtf.datasets.preparation.sources import Inventory, Source
 from ecgtf.datasets.task import Task
+from ecgtf.records.notes import summarise_notes
 from ecgtf.registry import Part
 
 log = logging.getLogger(__name__)
@@ -63,6 +64,13 @@ def load_sources(
     counts = Counter[str]()
     for entry in entries:
         counts.update(entry.counts)
+    for sentence in summarise_notes(note for entry in entries for note in entry.notes):
+        log.warning("%s", sentence)
+    if counts["printed"]:
+        notes.append(
+            f"{counts['printed']} records are laid out as printed, with each lead over only a part of the time. "
+            "Where a lead was not printed, it is flat."
+        )
     feature_names = [name for name in entries[0].arrays if name != "signal"]
     return Loaded(
         task,

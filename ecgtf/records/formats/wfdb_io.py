@@ -1,6 +1,5 @@
 """WFDB records and annotations: reading them on one time base, and writing them through the wfdb package."""
 
-import logging
 import tempfile
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -11,15 +10,14 @@ import numpy as np
 from ecgtf.files import atomic_path
 from ecgtf.records.annotations import Annotations
 from ecgtf.records.formats.channels import Channel
-from ecgtf.records.formats.limits import check_samples, sample_type
+from ecgtf.records.formats.limits import MAX_MISSING_SAMPLES, MAX_RATIO, Refusal, check_samples, sample_type
 from ecgtf.records.formats.vocabulary import names_ecg
 from ecgtf.records.formats.wfdb_header import Header, SignalSpec, read_header
 from ecgtf.records.formats.wfdb_marks import read_marks
-from ecgtf.records.formats.wfdb_samples import count_frames, read_counts
+from ecgtf.records.formats.wfdb_samples import FLAC_FORMATS, count_frames, read_counts
+from ecgtf.records.notes import say
 from ecgtf.records.record import Record, default_lead
 from ecgtf.records.scratch import signal_array
-
-log = logging.getLogger("ecgtf.records")
 
 
 def record_stem(path: str | Path) -> Path:
@@ -45,7 +43,7 @@ def read_wfdb(path: str | Path, choose: Callable[[list[str], list[str], int], li
         rows = choose([signal.name for signal in signals], [signal.unit for signal in signals], header.frames)
     per_frame = _usual_per_frame([signals[row] for row in rows])
     if others := [signals[row].name for row in rows if signals[row].per_frame != per_frame]:
-        log.warning("%s: left out %s, at another rate than the default lead.", header.path.name, ", ".join(others))
+        say(header.path.name, f"left out {', '.join(others)}, at another rate than the default lead.")
     return _read_rows(header, signals, [row for row in rows if signals[row].per_frame == per_frame])
 
 
@@ -78,6 +76,11 @@ def _read_rows(header: Header, signals: Sequence[SignalSpec], rows: list[int]) -
     per_frame = signals[rows[0]].per_frame
     lengths = [frames for _, frames in header.segments] or [count_frames(header)]
     check_samples(count := len(rows) * sum(lengths) * per_frame)
+    if count > MAX_MISSING_SAMPLES and count - _most_stored(header) > MAX_MISSING_SAMPLES:
+        raise Refusal(
+            f"{header.path} announces more samples than its files hold, by over the limit of {MAX_MISSING_SAMPLES:,}. "
+            "Download or copy it again, or read its segments one by one."
+        )
     signal = signal_array((len(rows), sum(lengths) * per_frame), sample_type(count))
     signal.fill(np.nan)
     # A first segment without samples means that each later one holds any of its signals, in any order.
@@ -100,6 +103,14 @@ def _read_rows(header: Header, signals: Sequence[SignalSpec], rows: list[int]) -
             piece *= spec.millivolts or 1.0
     leads = [signals[row].name for row in rows]
     return Record(signal, header.frame_rate * per_frame, leads, "mV" if is_calibrated else "counts", header.path.stem)
+
+
+def _most_stored(header: Header) -> int:
+    """How many samples the record's files could hold. The rest would take memory, and no bytes on disk."""
+    parts = [read_header(path) for path in {path for path, _ in header.segments if path}] or [header]
+    formats = {signal.file: signal.format for part in parts for signal in part.signals if signal.format}
+    sizes = {file: file.stat().st_size for file in formats if file.is_file()}
+    return sum(size * (MAX_RATIO if formats[file] in FLAC_FORMATS else 1) for file, size in sizes.items())
 
 
 def _place(segment: Header, signals: Sequence[SignalSpec], row: int, by_name: bool) -> int | None:

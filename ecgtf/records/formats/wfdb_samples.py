@@ -12,7 +12,7 @@ from ecgtf.records.formats.wfdb_header import Header, SignalSpec
 REMEDY = "Delete the file and download or copy it again."
 BLOCK_SAMPLES = 1_000_000  # decoded at once, so that a long record costs little more than its result
 _PLAIN_TYPES = {8: "i1", 16: "<i2", 32: "<i4", 61: ">i2", 80: "u1", 160: "<u2"}
-_FLAC_FORMATS = (508, 516, 524)
+FLAC_FORMATS = (508, 516, 524)
 # The smallest value that fits these bits marks a missing sample.
 _BITS = {8: 8, 16: 16, 24: 24, 32: 32, 61: 16, 80: 8, 160: 16, 212: 12, 310: 10, 311: 10, 508: 8, 516: 16, 524: 24}
 
@@ -83,7 +83,7 @@ def _stored_frames(group: Sequence[SignalSpec]) -> int:
     if not first.file.is_file():
         raise FileNotFoundError(f"{first.file} is missing, though the header names it. Download or copy it there.")
     check_size(size := first.file.stat().st_size)
-    if first.format in _FLAC_FORMATS:
+    if first.format in FLAC_FORMATS:
         return len(_read_flac(group))
     size = max(0, size - first.offset)
     return (size * 3 // 4 if _BITS[first.format] == 10 else size * 8 // _BITS[first.format]) // width
@@ -92,7 +92,7 @@ def _stored_frames(group: Sequence[SignalSpec]) -> int:
 def _read_frames(group: Sequence[SignalSpec], frames: int, header: Path) -> Iterator[np.ndarray]:
     """The stored integers of the signals that share a file, in blocks of (frames, samples in a frame)."""
     first, width = group[0], sum(signal.per_frame for signal in group)
-    flac = _read_flac(group) if first.format in _FLAC_FORMATS and first.file.is_file() else None
+    flac = _read_flac(group) if first.format in FLAC_FORMATS and first.file.is_file() else None
     stored = _stored_frames(group) if flac is None else len(flac)
     if stored < frames:
         raise ValueError(f"{first.file} is truncated: {stored:,} of the {frames:,} samples in {header.name}. {REMEDY}")
