@@ -80,9 +80,9 @@ def write_json(path: str | Path, content: Any) -> None:
 
 def csv_text(frame: "pd.DataFrame", header: bool = True) -> str:
     """The table as CSV, with an apostrophe before any text that a spreadsheet would run as a formula."""
-    safe = frame.rename(columns=_escape)
+    safe = frame.rename(columns=as_text_cell)
     for column in safe.select_dtypes(exclude=["number", "bool"]):
-        safe[column] = safe[column].map(_escape)
+        safe[column] = safe[column].map(as_text_cell)
     return safe.to_csv(index=False, header=header, lineterminator="\n")
 
 
@@ -105,7 +105,8 @@ def read_csv(path: str | Path) -> "pd.DataFrame":
     return frame
 
 
-def _escape(cell: Any) -> Any:
+def as_text_cell(cell: Any) -> Any:
+    """A cell of a CSV, with an apostrophe before text that a spreadsheet would run as a formula."""
     return f"'{cell}" if isinstance(cell, str) and _FORMULA_START.match(cell) else cell
 
 

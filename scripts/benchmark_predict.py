@@ -1,6 +1,7 @@
-"""Measure `ecgtf predict` and `ecgtf stream` as whole commands, on mitdb's records.
+"""Measure `ecgtf predict`, `detect` and `stream` as whole commands, on real records.
 
-python scripts/benchmark_predict.py day       24 hours: time and peak memory, beside reading and detection alone
+python scripts/benchmark_predict.py speed     time beside a peer, and peak memory, from one short file to a week
+python scripts/benchmark_predict.py gaps      how often a gap changes a label
 python scripts/benchmark_predict.py latency   the delay of beats sent to a pseudo-terminal in real time
 python scripts/benchmark_predict.py memory    the memory of a stream as hours pass
 python scripts/benchmark_predict.py faults    how many real windows are called unreadable
@@ -10,6 +11,7 @@ They need Linux and the databases in the data folder.
 
 import argparse
 import json
+import logging
 import os
 import pty
 import re
@@ -19,11 +21,14 @@ import tempfile
 import threading
 import time
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+import ecgtf
 from ecgtf.files import data_dir
+from ecgtf.filters import bridge, resample
 from ecgtf.inference.readability import find_faults
 from ecgtf.records import Record, read_record
 from ecgtf.records.databases.catalogue import present_records
@@ -61,17 +66,74 @@ def measure(command: list[str]) -> tuple[float, float]:
     return time.perf_counter() - start, peak
 
 
-def day(args: argparse.Namespace) -> None:
+def repeated(path: Path, record: Record, times: int) -> str:
+    """Write a WFDB record that is `record` so many times over, without holding it all."""
+    write_wfdb(record, path)
+    header, data = path.with_suffix(".hea"), path.with_suffix(".dat")
+    samples, content = record.signal.shape[1], data.read_bytes()
+    header.write_text(header.read_text().replace(f" {samples}\n", f" {samples * times}\n", 1))
+    with data.open("ab") as file:
+        for _ in range(times - 1):
+            file.write(content)
+    return str(path)
+
+
+def compare(title: str, command: list[str], peer: list[str] | None = None, repeats: int = 1) -> None:
+    """Print the medians of runs that alternate between the command and its peer."""
+    runs = [[*measure(command), *(measure([sys.executable, "-c", *peer]) if peer else ())] for _ in range(repeats)]
+    seconds, peak, *of_peer = np.median(runs, axis=0)
+    against = f"  peer {of_peer[0]:5.1f} s  ratio {seconds / of_peer[0]:.1f}" if peer else ""
+    print(f"{title:48} {seconds:6.1f} s  {peak / 1000:.2f} GB{against}", flush=True)
+
+
+def speed(args: argparse.Namespace) -> None:
+    headers = sorted((data_dir() / "ptbxl" / "records100").glob("0[01]000/*.hea"))[:1000]
+    if len(headers) < 1000:
+        raise SystemExit("This needs PTB-XL: run `ecgtf download ptbxl`.")
+    short_records = [str(header.with_suffix("")) for header in headers]
+    read_each = "import sys, wfdb\nfor name in sys.argv[1:]: wfdb.rdsamp(name)"
+    detect = "import ecgtf, sys; r = ecgtf.read_record(sys.argv[1]); ecgtf.detect_rpeaks(r.lead(), r.fs)"
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "day")
-        write_wfdb(Record(half_hours(48)[None], FS, ["MLII"], "mV"), path)
-        detect = "import ecgtf, sys; r = ecgtf.read_record(sys.argv[1]); ecgtf.detect_rpeaks(r.lead(), r.fs)"
-        base_s, base_mb = measure([sys.executable, "-c", detect, str(path)])
-        out = Path(args.out or folder)
-        seconds, peak = measure([*ECGTF, "predict", str(path), "--out", str(out), *args.model])
-        print(f"read and detect  {base_s:5.1f} s  {base_mb:5.0f} MB")
-        print(f"ecgtf predict    {seconds:5.1f} s  {peak:5.0f} MB  {seconds / base_s:.1f} times as long")
-        print(f"timeline         {(out / 'day_timeline.html').stat().st_size / 1e6:.2f} MB")
+        predict = [*ECGTF, "predict", *args.model, "--out", args.out or folder]
+        whole_day = Record(half_hours(48)[None], FS, ["MLII"], "mV")
+        short = repeated(Path(folder, "short"), replace(whole_day, signal=whole_day.signal[:, : 30 * FS]), 1)
+        day, week = (repeated(Path(folder, name), whole_day, days) for name, days in (("day", 1), ("week", 7)))
+        ten_seconds = read_record(short_records[0])
+        ten_seconds = replace(ten_seconds, signal=resample(ten_seconds.signal, ten_seconds.fs, 1000), fs=1000)
+        twelve = repeated(Path(folder, "twelve"), ten_seconds, 8640)
+        measure([*predict, short])  # a first use compiles
+
+        compare("30 s; peer: import torch", [*predict, short], ["import torch"], 3)
+        compare("30 s, --no-html; peer: the same", [*predict, "--no-html", short], ["import torch"], 3)
+        one_table = [*predict, "--no-html", "--out", f"{folder}/all.csv", *short_records]
+        compare("1,000 records, one table; peer: wfdb.rdsamp", one_table, [read_each, *short_records])
+        compare("A day; peer: reading and detection", [*predict, day], [detect, day])
+        compare("A week", [*predict, week])
+        compare("A week, ecgtf detect", [*ECGTF, "detect", week, "--out", f"{folder}/beats.csv"])
+        compare("A day of twelve leads at 1,000 Hz", [*predict, twelve])
+
+
+def gaps(args: argparse.Namespace) -> None:
+    """One gap at a random place in each of the last 300 handheld recordings, against the label without it."""
+    logging.disable(logging.WARNING)
+    records = [read_record(header) for header in sorted((data_dir() / "cinc2017").glob("*.hea"))[-300:]]
+    if not records:
+        raise SystemExit("This needs CinC 2017: run `ecgtf download cinc2017`.")
+    model, rng = ecgtf.load_model(args.model[-1] if args.model else "cinc2017"), np.random.default_rng(0)
+    changes: dict[str, Counter[str]] = {"patched": Counter(), "straight line": Counter()}
+    for record in records:
+        whole = ecgtf.predict(record, model)["label"]
+        for seconds in (0.1, 0.5, 1.5):
+            x, length = record.signal.copy(), round(seconds * record.fs)
+            start = rng.integers(x.shape[1] - length)
+            x[:, start : start + length] = np.nan
+            for name, signal in (("patched", x), ("straight line", bridge(x))):
+                is_changed = ecgtf.predict(replace(record, signal=signal), model)["label"] != whole
+                changes[name].update(all=len(whole), changed=is_changed.sum(), normal=(whole == "normal").sum())
+                changes[name].update(from_normal=is_changed[whole == "normal"].sum())
+    for name, count in changes.items():
+        of_normal = f"{count['from_normal']} of the {count['normal']} that were normal"
+        print(f"{name}: {count['changed']} of {count['all']} labels changed, and {of_normal}")
 
 
 def latency(args: argparse.Namespace) -> None:
@@ -137,11 +199,11 @@ def faults(args: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    benchmarks = {benchmark.__name__: benchmark for benchmark in (day, latency, memory, faults)}
+    benchmarks = {benchmark.__name__: benchmark for benchmark in (speed, gaps, latency, memory, faults)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("benchmark", choices=benchmarks)
     parser.add_argument("--model", type=lambda run: ["--model", run], default=[], help="default: the bundled model")
     parser.add_argument("--hours", type=int, default=8, help="for memory (default: 8)")
-    parser.add_argument("--out", help="for day: a folder in which to keep the outputs")
+    parser.add_argument("--out", help="for speed: a folder in which to keep the outputs")
     arguments = parser.parse_args()
     benchmarks[arguments.benchmark](arguments)

@@ -1,87 +1,104 @@
-"""A signal to a table of labels and probabilities, or to embeddings."""
+"""Recordings to rows of labels and probabilities, or of embeddings. Short ones share the network's batches."""
 
-from collections.abc import Callable
-from itertools import pairwise
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 import torch
 
 from ecgtf.datasets.task import UNREADABLE
-from ecgtf.inference.inputs import Inputs, cut_inputs, shared_faults
+from ecgtf.inference.inputs import Inputs, cut_inputs
 from ecgtf.inference.model import Model
-from ecgtf.inference.readability import FLAT_S
 
 ROWS_AT_ONCE = 512
-LONGEST_GAP_ROW_S = 10.0
 # The fault of a window that passes the fixed tests, but in which the network finds no readable ECG.
 LEARNT_FAULT = "artefact"
 
+#: A recording's table, as arrays by name. A DataFrame would cost more than labelling a short recording does.
+Columns = dict[str, np.ndarray]
+#: Hears the rows done and their total.
 Advance = Callable[[int, int], None]
+_Batch = list[tuple[Inputs, np.ndarray]]
 
 
-def label_signal(model: Model, x: np.ndarray, fs: float, advance: Advance | None = None) -> pd.DataFrame:
-    """A row for each window, beat or recording: start_s, end_s, label, p_<class>..., r_peak_s for beats, and fault.
-
-    `x` is the model's leads. Unreadable rows have no probabilities. `advance` hears the rows done and their total.
-    """
-    inputs = cut_inputs(model.spec, x, fs, model.frontend.features)
-    table, scores = _run(model, model.score, inputs, x.shape[-1] / fs, len(model.spec.outputs), advance)
-    readable = (table["fault"] == "").to_numpy()
-    if not np.isfinite(scores[readable]).all():
-        raise ValueError("The model gave no probabilities for it. Check the size of its samples, or train again.")
-    labels, probabilities = np.where(readable, model.decide(scores), UNREADABLE), model.given_readable(scores)
-    if model.spec.judges_quality:
-        table.loc[readable & (labels == UNREADABLE), "fault"] = LEARNT_FAULT
-        probabilities[labels == UNREADABLE] = np.nan
-    columns = {f"p_{name}": values for name, values in zip(model.classes, probabilities.T, strict=True)}
-    table = pd.DataFrame({**table[["start_s", "end_s"]], "label": labels, **columns, **table.iloc[:, 2:]})
-    return table if inputs.peaks_s is None else _with_unreadable_gaps(table, np.atleast_2d(x), fs)
+def label_signal(model: Model, x: np.ndarray, fs: float) -> pd.DataFrame:
+    """The table of `label_inputs` for the model's leads `x`."""
+    return pd.DataFrame(label_inputs(model, [cut_inputs(model.spec, x, fs, model.frontend.features)])[0])
 
 
-def embed_signal(model: Model, x: np.ndarray, fs: float) -> tuple[pd.DataFrame, np.ndarray]:
-    """The times and faults of `label_signal`'s rows, and their embeddings (rows, size), NaN where there is a fault."""
-    inputs = cut_inputs(model.spec, x, fs, model.frontend.features)
-    blank = np.zeros((1, model.spec.n_leads, model.spec.length), dtype=np.float32)
-    size = model.embed(torch.from_numpy(blank), torch.ones(1, model.frontend.n_features)).shape[1]
-    table, values = _run(model, model.embed, inputs, x.shape[-1] / fs, size, None)
-    if inputs.peaks_s is None:
-        return table, values.astype(np.float32)
-    table = _with_unreadable_gaps(table.assign(label="", row=table.index), np.atleast_2d(x), fs)
-    values = np.vstack([values, np.full(size, np.nan)])[table["row"].fillna(-1).to_numpy(int)]
-    return table.drop(columns=["label", "row"]), values.astype(np.float32)
+def label_inputs(model: Model, recordings: Sequence[Inputs], advance: Advance | None = None) -> list[Columns]:
+    """For each recording, a row for each window, beat or recording, with the model's answers and any `fault`."""
+    scores = np.concatenate([np.empty((0, len(model.spec.outputs))), *_run(model, model.score, recordings, advance)])
+    if not np.isfinite(scores).all():
+        raise ValueError("The model gave no answer for it. Check the size of its samples, or train again.")
+    answers = {name: values.to_numpy() for name, values in _decode(model, scores).items()}
+    tables = _tables(recordings, answers)
+    for table in tables if model.spec.judges_quality else ():
+        is_artefact = (table["label"] == UNREADABLE) & (table["fault"] == "")
+        table["fault"][is_artefact] = LEARNT_FAULT
+        for name in answers.keys() - {"label"}:
+            table[name][is_artefact] = np.nan
+    return tables
+
+
+def _decode(model, scores):
+    p = model.given_readable(scores)
+    return pd.DataFrame({"label": model.decide(scores), **{f"p_{n}": p[:, i] for i, n in enumerate(model.classes)}})
+
+
+def embed_inputs(model: Model, recordings: Sequence[Inputs], advance: Advance | None = None) -> list[Columns]:
+    """The rows of `label_inputs`, with `embedding` (rows, size) for the answers. It is NaN where there is a fault."""
+    parts = list(_run(model, model.embed, recordings, advance))
+    if not parts:  # nothing was readable, and only a pass through the model tells the size
+        blank = torch.zeros(1, model.spec.n_leads, model.spec.length)
+        parts = [model.embed(blank, torch.ones(1, model.frontend.n_features))[:0]]
+    return _tables(recordings, {"embedding": np.concatenate(parts, dtype=np.float32)})
 
 
 def _run(
-    model: Model, step: Callable[..., np.ndarray], inputs: Inputs, duration: float, size: int, advance: Advance | None
-) -> tuple[pd.DataFrame, np.ndarray]:
-    """The rows' times and faults, and what `step` gives for those without a fault."""
-    spec, readable = model.spec, np.flatnonzero(inputs.faults == "")
-    if spec.unit == "recording":  # its readable crops speak for all of it
-        table = pd.DataFrame({"start_s": [0.0], "end_s": duration, "fault": "" if len(readable) else inputs.faults[0]})
-        if not len(readable):
-            return table, np.full((1, size), np.nan)
-        return table, step(*model.as_batch(*inputs.batch(readable)), torch.zeros(len(readable), dtype=torch.long))
-    values = np.full((len(inputs.starts), size), np.nan)
-    for first in range(0, len(readable), ROWS_AT_ONCE):
-        rows = readable[first : first + ROWS_AT_ONCE]
-        values[rows] = step(*model.as_batch(*inputs.batch(rows)))
+    model: Model, step: Callable[..., np.ndarray], recordings: Sequence[Inputs], advance: Advance | None
+) -> Iterator[np.ndarray]:
+    """What `step` gives for the readable rows, batch by batch. A recording's readable crops give one row."""
+    done, total = 0, sum(len(inputs.readable) for inputs in recordings)
+    for batch in _batches(recordings):
+        windows, of_beats = zip(*(inputs.batch(rows) for inputs, rows in batch), strict=True)
+        features = {name: np.concatenate([part[name] for part in of_beats]) for name in of_beats[0]}
+        counts = [len(rows) for _, rows in batch]
+        owners = torch.from_numpy(np.arange(len(batch)).repeat(counts)) if model.spec.unit == "recording" else None
+        yield step(*model.as_batch(np.concatenate(windows), features), owners)
+        done += sum(counts)
         if advance:
-            advance(first + len(rows), len(readable))
-    start_s, end_s = (np.clip((inputs.starts + offset) / spec.fs, 0, duration) for offset in (0, spec.length))
-    beats = {} if inputs.peaks_s is None else {"r_peak_s": inputs.peaks_s}
-    return pd.DataFrame({"start_s": start_s, "end_s": end_s, **beats, "fault": inputs.faults}), values
+            advance(done, total)
 
 
-def _with_unreadable_gaps(beats: pd.DataFrame, leads: np.ndarray, fs: float) -> pd.DataFrame:
-    """A flat or missing stretch has no beats, and would otherwise have no row."""
-    starts, ends = np.r_[0, beats["end_s"]], np.r_[beats["start_s"], leads.shape[1] / fs]
-    rows = []
-    for gap in np.flatnonzero(ends - starts >= FLAT_S):
-        pieces = int(np.ceil((ends[gap] - starts[gap]) / LONGEST_GAP_ROW_S))
-        for start, end in pairwise(np.linspace(starts[gap], ends[gap], pieces + 1)):
-            if fault := shared_faults(leads, fs, np.array([start]), end - start)[0]:
-                rows.append({"start_s": start, "end_s": end, "label": UNREADABLE, "fault": str(fault)})
-    if not rows:
-        return beats
-    return pd.concat([beats, pd.DataFrame(rows)]).sort_values("start_s", kind="stable", ignore_index=True)
+def _batches(recordings: Sequence[Inputs]) -> Iterator[_Batch]:
+    """The readable rows, about ROWS_AT_ONCE at a time. The crops of one recording stay together."""
+    batch: _Batch = []
+    size = 0
+    for inputs in recordings:
+        rows = inputs.readable
+        step = max(1, len(rows)) if inputs.spec.unit == "recording" else ROWS_AT_ONCE
+        for first in range(0, len(rows), step):
+            batch.append((inputs, rows[first : first + step]))
+            size += len(batch[-1][1])
+            if size >= ROWS_AT_ONCE:
+                yield batch
+                batch, size = [], 0
+    if batch:
+        yield batch
+
+
+def _tables(recordings: Sequence[Inputs], answers: Columns) -> list[Columns]:
+    """Deal out the answers, which have a row for each readable row of all the recordings."""
+    tables, first = [], 0
+    for inputs in recordings:
+        rows = inputs.rows()
+        is_readable = rows["fault"] == ""
+        last, table = first + int(is_readable.sum()), {name: rows.pop(name) for name in ("start_s", "end_s")}
+        for name, values in answers.items():
+            blank, kind = (UNREADABLE, object) if name == "label" else (np.nan, values.dtype)
+            table[name] = np.full((len(is_readable), *values.shape[1:]), blank, kind)
+            table[name][is_readable] = values[first:last]
+        tables.append(table | rows)
+        first = last
+    return tables

@@ -1,14 +1,59 @@
 """A table of labels in short: its runs of one label, and each label's share."""
 
-from typing import Any
+from collections import Counter
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ecgtf.datasets.task import LABEL_SEPARATOR
+from ecgtf.datasets.task import LABEL_SEPARATOR, UNREADABLE
+
+if TYPE_CHECKING:
+    from ecgtf.models.spec import ModelSpec
 
 # With several labels a window, none may reach its threshold.
 NO_LABEL = "no label"
+# A model that predicts numbers gives no label, so its rows are either this or unreadable.
+PREDICTED = "predicted"
+VALUE_PREFIX = "predicted_"
+
+#: The table of `ecgtf.predict` with `fault`, as a DataFrame or as arrays by name.
+Table = Any
+
+
+def labels_of(table: Table) -> list[str]:
+    """A label for each row, also where the table has none."""
+    if "label" in table:
+        return [label or NO_LABEL for label in table["label"]]
+    return [UNREADABLE if fault else PREDICTED for fault in table["fault"]]
+
+
+def labels_in(table: Table, classes: list[str]) -> frozenset[str]:
+    """Every label that any row has, with several in a row taken apart."""
+    labels = set(labels_of(table))
+    return frozenset(
+        name for label in labels for name in ([label] if label in classes else label.split(LABEL_SEPARATOR))
+    )
+
+
+def median_values(table: Table) -> dict[str, float]:
+    """The median of each predicted number over the readable rows, if there are any."""
+    is_readable = np.asarray(table["fault"]) == ""
+    columns = [name for name in table if name.startswith(VALUE_PREFIX) and is_readable.any()]
+    return {name.removeprefix(VALUE_PREFIX): float(np.median(table[name][is_readable])) for name in columns}
+
+
+def titles_of(spec: "ModelSpec") -> Mapping[str, str]:
+    """The full names of a model's classes, as far as it has them."""
+    return getattr(spec, "titles", None) or {}
+
+
+def titled(label: str, titles: Mapping[str, str]) -> str:
+    """A label with the full name of each of its classes, as "atrial fibrillation (AFIB)"."""
+    if not titles:
+        return label
+    return ", ".join(f"{titles[name]} ({name})" if name in titles else name for name in label.split(LABEL_SEPARATOR))
 
 
 def find_episodes(table: pd.DataFrame) -> pd.DataFrame:
@@ -37,17 +82,38 @@ def clock(seconds: float) -> str:
     return f"{minutes // 60}:{minutes % 60:02d}:{second:02d}" if minutes >= 60 else f"{minutes}:{second:02d}"
 
 
-def summary_line(table: pd.DataFrame, unit: str) -> str:
-    """How many windows or beats have each label; or a whole recording's label, with its probability."""
-    if unit == "recording":
-        row = table.iloc[0]
-        return f"{row['label']} ({row['fault']})" if row["fault"] else ", ".join(with_probabilities(row))
-    counts = table["label"].replace("", NO_LABEL).value_counts()
-    parts = [f"{label} {count:,} ({share(count, len(table))})" for label, count in counts.items()]
-    return "; ".join([counted(len(table), unit), *parts])
+def summary_line(table: Table, spec: "ModelSpec") -> str:
+    """How many windows or beats have each label; or the answer for a whole recording, with its probability."""
+    labels, titles = labels_of(table), titles_of(spec)
+    if spec.unit == "recording" or (len(labels) == 1 and (titles or spec.n_leads > 1 or "label" not in table)):
+        row = {name: next(iter(table[name])) for name in table}
+        line = f"{UNREADABLE} ({row['fault']})" if row["fault"] else ", ".join(answers(row, titles))
+    else:
+        medians = [f"median {name} {value:.4g}" for name, value in median_values(table).items()]
+        counts = Counter(label for label in labels if label != PREDICTED or not medians)
+        line = "; ".join([counts_line(counts, len(labels), spec.unit, titles), *medians])
+    return f"{line}; from {', '.join(used)}" if (used := leads_used(table, spec)) else line
 
 
-def with_probabilities(row: Any) -> list[str]:
-    """Each label of a readable row, as "af (0.93)"."""
+def leads_used(table: Table, spec: "ModelSpec") -> list[str]:
+    """The leads behind any of the rows, for a model that takes whichever there are."""
+    used = {name for cell in set(table["leads"]) for name in cell.split()} if "leads" in table else set()
+    return [name for name in spec.leads or () if name in used]
+
+
+def counts_line(counts: Counter[str], total: int, noun: str, titles: Mapping[str, str]) -> str:
+    """As "3 windows; normal 2 (67%); af 1 (33%)"."""
+    parts = [f"{titled(label, titles)} {count:,} ({share(count, total)})" for label, count in counts.most_common()]
+    return "; ".join([counted(total, noun), *parts])
+
+
+def answers(row: Mapping[str, Any], titles: Mapping[str, str]) -> list[str]:
+    """What a readable row says: each label as "af (0.93)", or each number as "age 61.2"."""
+    if values := [name for name in row if name.startswith(VALUE_PREFIX)]:
+        return [f"{name.removeprefix(VALUE_PREFIX)} {row[name]:.4g}" for name in values]
     names = [row["label"]] if f"p_{row['label']}" in row else row["label"].split(LABEL_SEPARATOR)
-    return [f"{name} ({row[f'p_{name}']:.2f})" for name in names if f"p_{name}" in row] or [NO_LABEL]
+    chances = {name: f"{row[f'p_{name}']:.2f}" for name in names if f"p_{name}" in row}
+    return [
+        f"{titles[name]} ({name}, {chance})" if name in titles else f"{name} ({chance})"
+        for name, chance in sorted(chances.items(), key=lambda item: item[1], reverse=True)
+    ] or [NO_LABEL]

@@ -13,8 +13,7 @@ from ecgtf.files import write_csv
 from ecgtf.filters import DENOISERS, denoise, denoiser_options, quality
 from ecgtf.records import Record, read_record
 from ecgtf.records.formats.wfdb_io import record_stem, write_wfdb
-from ecgtf.reports.plots.denoising import before_and_after
-from ecgtf.workflows.common.options import add_record_options
+from ecgtf.workflows.common.options import add_record_options, record_options
 from ecgtf.workflows.common.overwriting import CLEANED_RECORD, CLEANED_TABLE, add_force_option, check_outputs
 from ecgtf.workflows.common.pictures import picture_like, save_picture
 
@@ -35,18 +34,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--duration", type=float, default=10.0, help="seconds in the plot (default: 10)")
     parser.add_argument("--truth", type=Path, metavar="FILE", help="the same recording without noise, to score against")
     add_force_option(parser)
-    add_record_options(parser)
+    add_record_options(parser, row=True)
 
 
 def run(args: argparse.Namespace) -> int:
     """Write the cleaned recording and its picture, and return the exit code."""
+    from ecgtf.reports.plots.denoising import before_and_after  # --help need not wait for Matplotlib
+
     options = _options(args.method, args.set)
-    record = read_record(args.file, fs=args.fs, unit=args.unit, lead=args.lead)
+    record = read_record(args.file, **record_options(args))
     out = args.out or Path(f"{record.name}_clean.csv")
     plot = args.plot or out.with_suffix(".png")
     _check_outputs(out, plot, [path for path in (args.file, args.truth) if path], args.force)
     cleaned = replace(record, signal=denoise(record.signal, record.fs, args.method, **options))
-    scores = _scores(read_record(args.truth, args.fs, args.unit, args.lead), record, cleaned) if args.truth else None
+    scores = _scores(read_record(args.truth, **record_options(args)), record, cleaned) if args.truth else None
     figure = before_and_after(record, cleaned, args.method, args.start, args.duration)
     check_outputs({plot: picture_like(figure, "denoise")}, args.force, [args.file])
 

@@ -14,12 +14,15 @@ from ecgtf.beats.checks import Indices, Signal
 from ecgtf.beats.scoring import EC57_START_S, Score, compare_beats
 from ecgtf.beats.summary import BeatSummary, score_figures, summarise
 from ecgtf.files import data_dir, write_csv
+from ecgtf.filters.gaps import missing_runs
+from ecgtf.inference.notice import gaps_warning
 from ecgtf.records import Record, read_record
 from ecgtf.records.annotations import Annotations
 from ecgtf.records.databases import find_database
 from ecgtf.records.formats.wfdb_io import read_annotations, record_stem, write_annotations
+from ecgtf.records.scratch import long_signals_on_disk
 from ecgtf.registry import DATABASES
-from ecgtf.workflows.common.options import add_record_options, read_lead
+from ecgtf.workflows.common.options import add_record_options, read_lead, record_options
 from ecgtf.workflows.common.overwriting import (
     BEAT_ANNOTATIONS,
     BEAT_SUMMARY,
@@ -60,7 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--tolerance", type=float, default=0.15, help="seconds within which a beat matches (default: 0.15)")
     add("--ec57", action="store_true", help="score from the fifth minute on, as ANSI/AAMI EC57 does")
     add_force_option(parser)
-    add_record_options(parser)
+    add_record_options(parser, row=True)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -74,7 +77,8 @@ def run(args: argparse.Namespace) -> int:
             raise FileNotFoundError(f"{path} holds no WFDB records (.hea files). Name one recording in it instead.")
         _run_database({name: path / name for name in names}, args)
     else:
-        _run_file(path, args)
+        with long_signals_on_disk():
+            _run_file(path, args)
     return 0
 
 
@@ -97,6 +101,8 @@ def _run_file(path: Path, args: argparse.Namespace) -> None:
     _write_beats(result.summary.table, record.fs, out)
     save_picture(figure, plot, "detect", dpi=120)
     print(f"{title} in {record.duration:g} s, by {args.method}.")
+    if len(gaps_s := missing_runs(x) / record.fs):
+        print(gaps_warning(gaps_s))
     if len(result.summary.table) > 1:
         print(_describe(result.summary.figures))
     if result.score is not None:
@@ -131,7 +137,7 @@ def _run_database(paths: dict[str, Path], args: argparse.Namespace) -> None:
         check_outputs(outputs | {args.out / "summary.csv": BEAT_SUMMARY}, args.force, inputs)
     rows, scores = [], []
     for name, path in paths.items():
-        record = read_record(path, fs=args.fs, unit=args.unit, lead=args.lead)
+        record = read_record(path, **record_options(args))
         result = _analyse(path, record, record.lead(0), args)  # published scores are of the first channel
         row = {"record": name, "lead": record.leads[0], **result.summary.figures}
         if result.score is not None:

@@ -7,10 +7,12 @@ import numpy as np
 
 from ecgtf.files import atomic_path
 from ecgtf.inference.locating import model_path
+from ecgtf.inference.recordings import Outcome, sources_in
 from ecgtf.workflows.common.device_options import add_device_options
+from ecgtf.workflows.common.many_recordings import BatchRun
 from ecgtf.workflows.common.options import add_record_options
 from ecgtf.workflows.common.overwriting import EMBEDDINGS, add_force_option, check_outputs
-from ecgtf.workflows.common.predict_outputs import shown
+from ecgtf.workflows.common.predict_outputs import distinct_recordings, shown
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,29 +26,36 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a .npz file for the arrays embedding, path, start_s and end_s (default: embeddings.npz)",
     )
     add_force_option(parser)
-    add_record_options(parser)
+    add_record_options(parser, row=True)
     add_device_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    source = model_path(args.model)
-    if args.out.suffix != ".npz":
-        raise ValueError(f"--out must end in .npz, not {args.out.name}.")
-    check_outputs({args.out: EMBEDDINGS}, args.force, args.files)
-    from ecgtf.inference.labelling import embed_signal  # after the checks, which need not wait for torch
+    source, out = model_path(args.model), args.out.expanduser()
+    if out.suffix != ".npz":
+        raise ValueError(f"--out must end in .npz, not {out.name}.")
+    check_outputs({out: EMBEDDINGS}, args.force, args.files)
+    sources = [each for path in distinct_recordings(args.files) for each in sources_in(path, args.row, args.lead_names)]
+    from ecgtf.inference.labelling import embed_inputs  # after the checks, which need not wait for torch
     from ecgtf.inference.model import load_model
-    from ecgtf.inference.predicting import read_for
 
-    model, parts = load_model(source).to(args.device, args.batch_size), []
-    for path in args.files:
+    model = load_model(source).to(args.device, args.batch_size)
+    done: list[Outcome] = []
+    with BatchRun("embed", len(sources)) as batch:
         try:
-            record, x = read_for(model, path, args.fs, args.unit, args.lead)
-            table, values = embed_signal(model, x, record.fs)
-        except ValueError as error:
-            raise ValueError(str(error) if str(path) in str(error) else f"{path}: {error}") from error
-        parts.append((values, np.full(len(table), shown(path)), table["start_s"], table["end_s"]))
-    embedding, paths, start_s, end_s = (np.concatenate(column) for column in zip(*parts, strict=True))
-    with atomic_path(args.out) as temporary:
-        np.savez(temporary, embedding=embedding, path=paths, start_s=start_s, end_s=end_s)
-    print(f"Wrote {args.out}: {len(embedding):,} rows of {embedding.shape[1]} features.")
-    return 0
+            done.extend(batch.outcomes(model, embed_inputs, sources, args))
+        finally:
+            if done:
+                _write(done, out)
+    return 1 if batch.failures else 0
+
+
+def _write(done: list[Outcome], out: Path) -> None:
+    arrays = {name: np.concatenate([each.columns[name] for each in done]) for name in ("embedding", "start_s", "end_s")}
+    counts = [len(each.columns["start_s"]) for each in done]
+    arrays["path"] = np.repeat([shown(each.source.origin) for each in done], counts)
+    if any(each.source.row is not None for each in done):
+        arrays["row"] = np.repeat([-1 if each.source.row is None else each.source.row for each in done], counts)
+    with atomic_path(out) as temporary:
+        np.savez(temporary, **arrays)  # type: ignore[arg-type]
+    print(f"Wrote {out}: {sum(counts):,} rows of {arrays['embedding'].shape[1]} features.")

@@ -9,65 +9,19 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from ecgtf.beats.detectors.pcwa_wavelets import WAVELETS
 from ecgtf.records import Record
 from ecgtf.reports.plots.analyses import dmd_figure, pcwa_figure, scattering_figure
 from ecgtf.reports.plots.responses import Filter, named_filter, response_figure
 from ecgtf.reports.plots.transforms import Excerpt, transform_figure
 from ecgtf.transforms import GSMD, TRANSFORMS, build_transform, frequency_grid
-from ecgtf.workflows.common.options import add_record_options, read_lead
-from ecgtf.workflows.common.overwriting import add_force_option, check_outputs
+from ecgtf.workflows.common.options import read_lead
+from ecgtf.workflows.common.overwriting import check_outputs
 from ecgtf.workflows.common.pictures import picture_like, save_picture
 
 ROWS, FRAMES = 256, 900
 BASELINE_HZ = 0.5
 RESPONSE_FS = 360.0
 FORMATS = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
-# Scattering's rows are paths, which a frequency axis cannot show.
-DRAWABLE = [name for name in TRANSFORMS if name != "scattering"]
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's options."""
-    parser.add_argument("record", nargs="?", help="a WFDB record or any supported file")
-    parser.add_argument(
-        "--show",
-        choices=("transforms", "dmd", "scattering", "pcwa"),
-        default="transforms",
-        help="GSMD modes and time-frequency images (the default), dynamic modes, a scattergram, or PCWA's clusters",
-    )
-    parser.add_argument(
-        "--response",
-        nargs="+",
-        metavar="FILTER",
-        help="draw filters' frequency responses instead of a record, at --fs (default: 360) and up to Nyquist. "
-        "A filter is a denoiser, a decomposition, riesz or charef, with any options: lowpass:cutoff=40,order=4",
-    )
-    add_record_options(parser)
-    parser.add_argument("--start", type=float, default=0, help="where the excerpt starts, in seconds (default: 0)")
-    parser.add_argument("--duration", type=float, default=10, help="its length in seconds (default: 10)")
-    parser.add_argument("--fmin", type=float, default=1, help="the lowest frequency in Hz (default: 1)")
-    parser.add_argument("--fmax", type=float, help="the highest frequency in Hz (default: 40, or Nyquist if lower)")
-    parser.add_argument("--spacing", choices=("linear", "log"), default="linear", help="of the frequency axis")
-    parser.add_argument(
-        "--transforms",
-        nargs="+",
-        choices=DRAWABLE,
-        default=["stft", "cwt", "aslt", "faslt"],
-        help="the images to draw (default: stft cwt aslt faslt)",
-    )
-    parser.add_argument("--modes", type=int, default=6, help="the most modes to draw; 0 for none (default: 6)")
-    parser.add_argument("--wavelet", choices=WAVELETS, default="ricker", help="for --show pcwa (default: ricker)")
-    parser.add_argument("--raw", action="store_true", help="transform the signal itself, not the sum of its modes")
-    parser.add_argument("--title", help="the heading (default: the record and the lead)")
-    parser.add_argument("--dpi", type=int, default=100, help="pixels an inch, from 30 to 600 (default: 100)")
-    parser.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        help="a PNG, JPEG, PDF or SVG file (default: RECORD_plot.png, RECORD_dmd.png and so on, or response.png)",
-    )
-    add_force_option(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -78,6 +32,9 @@ def run(args: argparse.Namespace) -> int:
     output = args.output or Path("response.png" if args.response else f"{Path(args.record).stem}_{kind}.png")
     if output.suffix.lower() not in FORMATS:
         raise ValueError(f"Cannot draw into {output}: end its name with one of {', '.join(FORMATS)}.")
+    drawable = [name for name in TRANSFORMS if name != "scattering"]  # its rows are paths, not frequencies
+    if unknown := [name for name in args.transforms if name not in drawable]:
+        raise ValueError(f"--transforms cannot draw {unknown[0]}. Choose from {', '.join(drawable)}.")
     if args.modes < 0:
         raise ValueError(f"--modes must be 0 or more, not {args.modes}.")
     if not 30 <= args.dpi <= 600:

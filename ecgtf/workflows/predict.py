@@ -1,31 +1,27 @@
-"""`ecgtf predict`: label recordings, and write a table and a timeline for each."""
+"""`ecgtf predict`: label recordings, and write their tables and pages."""
 
 import argparse
 import sys
-from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import pandas as pd
-from rich.console import Console
-from rich.progress import Progress, TaskID
-
-from ecgtf.beats import detect_rpeaks
 from ecgtf.files import write_text
 from ecgtf.inference.locating import DEFAULT_MODEL, model_path
 from ecgtf.inference.notice import NORMAL_IS_NARROW, normal_is_narrow, notice
-from ecgtf.records import Record
-from ecgtf.records.record import default_lead
-from ecgtf.reports.episodes import summary_line
-from ecgtf.reports.label_files import TABLE_FORMATS, labels_text
+from ecgtf.inference.recordings import RECORDING_ERRORS, Outcome
+from ecgtf.reports.index import Index
+from ecgtf.reports.label_files import TABLE_FORMATS, LabelTable
 from ecgtf.workflows.common.device_options import add_device_options
+from ecgtf.workflows.common.many_recordings import BatchRun
 from ecgtf.workflows.common.options import add_record_options
 from ecgtf.workflows.common.overwriting import add_force_option
-from ecgtf.workflows.common.predict_outputs import Job, plan_jobs, shown
+from ecgtf.workflows.common.predict_outputs import Job, Pages, Plan, plan_jobs, shown
 
 if TYPE_CHECKING:
     from ecgtf.inference.model import Model
+
+MANY_TIMELINES = 50
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,77 +37,105 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "a .csv or .json file for one table of all recordings; or - to print that table",
     )
     parser.add_argument("--format", choices=TABLE_FORMATS, help="of the table (default: as --out ends, else csv)")
-    parser.add_argument("--no-html", action="store_true", help="write no timeline")
+    pages = parser.add_mutually_exclusive_group()
+    pages.add_argument("--index", action="store_true", help="write one index.html, in place of a timeline for each")
+    pages.add_argument("--no-html", action="store_true", help="write no page")
     add_force_option(parser)
-    add_record_options(parser)
+    add_record_options(parser, row=True)
     add_device_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     source = model_path(args.model)
-    plan = plan_jobs(args.files, args.out, args.format, not args.no_html, args.force)
-    from ecgtf.inference.model import load_model  # after the checks, which need not wait for torch
+    pages: Pages = None if args.no_html else "index" if args.index else "timelines"
+    plan = plan_jobs(args.files, args.out, args.format, pages, args.force, args.row, args.lead_names)
+    if (timelines := sum(bool(job.timeline) for job in plan.jobs)) > MANY_TIMELINES:
+        print(f"Drawing {timelines:,} timelines takes a while. --index writes one page for all.", file=sys.stderr)
+    from ecgtf.inference.labelling import label_inputs  # after the checks, which need not wait for torch
+    from ecgtf.inference.model import load_model
 
     model = load_model(source).to(args.device, args.batch_size)
-    report = partial(print, file=sys.stderr if args.out == "-" else sys.stdout, flush=True)
-    pooled, failures, said_normal = {}, 0, False
-    for number, job in enumerate(plan.jobs, 1):
+    jobs = {source: job for job in plan.jobs for source in job.sources}
+    with BatchRun("predict", len(jobs)) as batch:
+        writer = _Writer(plan, model, shown(Path(args.model).absolute().name) if args.model else DEFAULT_MODEL, batch)
         try:
-            with _progress_bar() as bar:
-                task = bar.add_task(f"File {number} of {len(plan.jobs)}", total=None)
-                table = _label_file(job, model, args, partial(_move, bar, task))
+            for outcome in batch.outcomes(model, label_inputs, jobs, args, keeps_lead=timelines > 0):
+                writer.add(jobs[outcome.source], outcome)
+        finally:
+            writer.finish()
+    return 1 if batch.failures else 0
+
+
+class _Writer:
+    """Writes each file's results as soon as they are whole, and at the end whatever there is."""
+
+    def __init__(self, plan: Plan, model: "Model", model_name: str, batch: BatchRun) -> None:
+        self._plan, self._model, self._model_name, self._batch = plan, model, model_name, batch
+        self._shared = LabelTable(model.spec, plan.format, any(job.is_numbered for job in plan.jobs))
+        self._index = Index(model.spec)
+        self._job: Job | None = None
+        self._outcomes: list[Outcome] = []
+
+    def add(self, job: Job, outcome: Outcome) -> None:
+        if job is not self._job:
+            self._write_job()
+        self._job = job
+        self._outcomes.append(outcome)
+        if outcome.source == job.sources[-1]:
+            self._write_job()
+
+    def finish(self) -> None:
+        self._write_job()
+        plan, spec = self._plan, self._model.spec
+        if not self._index.entries:
+            return
+        if plan.table:
+            write_text(plan.table, self._shared.text())
+            self._say(f"Wrote {plan.table}")
+        elif plan.is_printed:
+            sys.stdout.write(self._shared.text())
+        if plan.index:
+            failures = [(shown(source), shown(cause)) for source, cause in self._batch.failures]
+            self._index.write(plan.index, self._model_name, failures, self._batch.total)
+            self._say(f"Wrote {plan.index}")
+        if normal_is_narrow(spec.classes) and self._index.counts["normal"]:
+            self._say(NORMAL_IS_NARROW)
+        self._say(notice(spec.synthetic))
+
+    def _write_job(self) -> None:
+        job, outcomes, self._outcomes = self._job, self._outcomes, []
+        if not (job and outcomes):
+            return
+        table = LabelTable(self._model.spec, self._plan.format, job.is_numbered) if job.table else self._shared
+        for each in outcomes:
+            sentences = [shown(sentence) for sentence in each.sentences]
+            table.add(shown(job.path), each.source.row, each.columns, sentences)
+            self._index.add(shown(each.source), each.duration, each.columns, sentences)
+        try:
             if job.table:
-                write_text(job.table, labels_text({shown(job.path): table}, model.spec, plan.format))
-            else:
-                pooled[shown(job.path)] = table
-        except (ValueError, OSError, MemoryError) as error:
-            failures += 1
-            cause = str(error) or "There is not enough memory. Give --lead, or split the recording."
-            cause = cause if str(job.path) in cause else f"{job.path}: {cause}"
-            print(f"ecgtf predict: error: {shown(cause)}", file=sys.stderr)
-            continue
-        report(f"{shown(job.path)}: {shown(summary_line(table, model.spec.unit))}")
-        said_normal |= "normal" in set(table["label"])
-        if written := [shown(path) for path in (job.table, job.timeline) if path]:
-            report(f"  Wrote {' and '.join(written)}")
-    if pooled and plan.table:
-        write_text(plan.table, labels_text(pooled, model.spec, plan.format))
-        report(f"Wrote {shown(plan.table)}")
-    elif pooled:
-        sys.stdout.write(labels_text(pooled, model.spec, plan.format))
-    if failures and len(plan.jobs) > 1:
-        print(f"ecgtf predict: {failures} of {len(plan.jobs)} files were not labelled.", file=sys.stderr)
-    if said_normal and normal_is_narrow(model.classes):
-        report(NORMAL_IS_NARROW)
-    if failures < len(plan.jobs):
-        report(notice(model.spec.synthetic))
-    return 1 if failures else 0
+                write_text(job.table, table.text())
+            if job.timeline:
+                self._write_timeline(job.timeline, outcomes[0])
+        except RECORDING_ERRORS as error:
+            self._batch.fail(outcomes[0].source, error)
+            return
+        name = job.sources[0] if len(job.sources) == 1 else job.path
+        self._say(f"{name}: {self._index.summary_of_last(len(outcomes))}")
+        if written := [str(path) for path in (job.table, job.timeline) if path]:
+            self._say(f"  Wrote {' and '.join(written)}")
 
+    def _write_timeline(self, path: Path, outcome: Outcome) -> None:
+        import pandas as pd
 
-def _label_file(
-    job: Job, model: "Model", args: argparse.Namespace, advance: Callable[[int, int], None]
-) -> pd.DataFrame:
-    from ecgtf.inference.labelling import label_signal
-    from ecgtf.inference.predicting import read_for
-
-    record, x = read_for(model, job.path, args.fs, args.unit, args.lead)
-    table = label_signal(model, x, record.fs, advance)
-    if job.timeline:
+        from ecgtf.beats import detect_rpeaks
         from ecgtf.reports.timeline import write_timeline
 
-        names = model.spec.leads if model.spec.leads and not args.lead else [record.leads[record.lead_index()]]
-        row, detector = default_lead(names), model.frontend.live_detector
-        lead = Record(x[row, None], record.fs, [names[row]], record.unit, shown(job.path.name))
-        peaks = detect_rpeaks(x[row], record.fs, detector.name, **detector.options)
-        model_name = shown(Path(args.model).absolute().name) if args.model else DEFAULT_MODEL
-        write_timeline(job.timeline, lead, peaks, table, model.spec, model_name)
-    return table
+        assert outcome.lead
+        name, detector = shown(Path(str(outcome.source)).name), self._model.frontend.live_detector
+        lead = replace(outcome.lead, name=name)
+        peaks = detect_rpeaks(lead.signal[0], lead.fs, detector.name, **detector.options)
+        warnings = [shown(sentence) for sentence in outcome.sentences]
+        write_timeline(path, lead, peaks, pd.DataFrame(outcome.columns), self._model.spec, self._model_name, warnings)
 
-
-def _progress_bar() -> Progress:
-    console = Console(stderr=True)
-    return Progress(console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal)
-
-
-def _move(bar: Progress, task: TaskID, done: int, total: int) -> None:
-    bar.update(task, completed=done, total=total)
+    def _say(self, text: str) -> None:
+        print(shown(text), file=sys.stderr if self._plan.is_printed else sys.stdout, flush=True)

@@ -27,7 +27,7 @@ def folder(tmp_path, monkeypatch):
 @pytest.fixture
 def small_pictures(monkeypatch):
     monkeypatch.setattr("ecgtf.reports.plots.beats.beat_figure", lambda *_: Figure((1, 1)))
-    monkeypatch.setattr("ecgtf.workflows.denoise.before_and_after", lambda *_: Figure((1, 1)))
+    monkeypatch.setattr("ecgtf.reports.plots.denoising.before_and_after", lambda *_: Figure((1, 1)))
     monkeypatch.setattr("ecgtf.workflows.plot._of_record", lambda *_: Figure((1, 1)))
 
 

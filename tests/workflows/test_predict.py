@@ -34,7 +34,7 @@ def model(tiny_run):
 @pytest.fixture
 def predict(tiny_run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    return lambda *arguments: main(["predict", "--model", str(tiny_run), *map(str, arguments)])
+    return lambda *arguments, model=tiny_run: main(["predict", "--model", str(model), *map(str, arguments)])
 
 
 def ecg(seconds, rhythm="normal", fs=FS):
@@ -103,7 +103,7 @@ def test_a_beat_model_gives_a_row_a_beat_and_one_for_a_gap(model, predict, tmp_p
     np.testing.assert_allclose(ecgtf.predict(record_of(x), tmp_path / "beats.ckpt")["r_peak_s"], peaks / FS, atol=0.02)
 
     files = save(tmp_path / "gap.csv", np.r_[x, np.full(8 * FS, x[-1]), x]), save(tmp_path / "flat.csv", 0 * x)
-    assert predict(*files, "--model", "beats.ckpt") == 0
+    assert predict(*files, model="beats.ckpt") == 0
     table = read_csv("gap_labels.csv")
     (gap,) = table[table["r_peak_s"].isna()].itertuples()
     assert gap.label == "unreadable" and gap.start_s < 21 and gap.end_s > 27
@@ -151,7 +151,7 @@ def test_names_and_labels_stay_text_and_headers_stay_private(model, predict, tmp
     name = "=cmd<img src=x onerror=y>"
     x = np.concatenate([ecg(10, rhythm) for rhythm in ("normal", "af", "vf")])
     save(tmp_path / f"{name}.csv", x, "Name,Erika Beispiel\nDate of Birth,1961-04-12\n")
-    assert predict(f"{name}.csv", "--model", "odd.ckpt") == 0
+    assert predict(f"{name}.csv", model="odd.ckpt") == 0
 
     table, page = ((tmp_path / f"{name}_{kind}").read_text() for kind in ("labels.csv", "timeline.html"))
     assert not re.search(r"(?m)(^|,)=", table)
@@ -173,7 +173,7 @@ def test_names_and_labels_stay_text_and_headers_stay_private(model, predict, tmp
 )
 def test_each_recording_has_outputs_of_its_own(files, names, tmp_path):
     write_wfdb(record_of(ecg(1)), tmp_path / "w")
-    plan = plan_jobs([tmp_path / file for file in files], str(tmp_path), None, timelines=True)
+    plan = plan_jobs([tmp_path / file for file in files], str(tmp_path), None, "timelines")
     assert [job.table.name for job in plan.jobs] == [f"{name}_labels.csv" for name in names]
 
 

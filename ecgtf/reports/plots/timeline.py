@@ -16,9 +16,8 @@ from matplotlib.ticker import FuncFormatter, MultipleLocator
 from ecgtf.datasets.task import UNREADABLE
 from ecgtf.filters.resampling import resample
 from ecgtf.models.network import standardise
-from ecgtf.models.spec import ModelSpec
 from ecgtf.records import Record
-from ecgtf.reports.episodes import clock
+from ecgtf.reports.episodes import VALUE_PREFIX, clock
 from ecgtf.transforms import Image, Superlet
 
 COLUMNS = 1200
@@ -35,24 +34,26 @@ def label_colours(classes: list[str]) -> dict[str, str]:
 
 
 def overview(
-    record: Record, rates: pd.Series, table: pd.DataFrame, runs: pd.DataFrame, spec: ModelSpec, colours: dict[str, str]
+    record: Record,
+    rates: pd.Series,
+    table: pd.DataFrame,
+    runs: pd.DataFrame,
+    curves: dict[str, str],
+    colours: dict[str, str],
 ) -> str:
-    """Labels, probabilities, heart rate and signal over the whole recording."""
-    figure, (band, scores, rate, signal) = _panels([0.4, 1, 1.1, 1.2], 0, record.duration)
-    classes, extent = spec.classes, (0, record.duration, 0, 1)
+    """Labels, answers, heart rate and signal over the recording. `curves` are the columns to draw, with colours."""
+    values = [column for column in curves if column.startswith(VALUE_PREFIX)]
+    figure, (band, *scores, rate, signal) = _panels([0.4, *[1] * (len(values) or 1), 1.1, 1.2], 0, record.duration)
+    extent = (0, record.duration, 0, 1)
     band.imshow(_band(runs, colours, record.duration), extent=extent, aspect="auto", interpolation="nearest")
     band.set(ylabel="Label", yticks=[])
     band.grid(visible=False)
 
-    edges = np.linspace(0, record.duration, COLUMNS + 1)
-    means = _column_means(table, [f"p_{name}" for name in classes], edges)
-    levels = np.vstack([means, means[-1:]]).T
-    if spec.multilabel:  # these do not sum to one
-        for name, level in zip(classes, levels, strict=True):
-            scores.step(edges, level, where="post", color=colours[name], clip_on=False)
-    else:
-        scores.stackplot(edges, levels, colors=[colours[name] for name in classes], step="post", lw=0)
-    scores.set(ylabel="Probability", ylim=(0, 1), yticks=[0, 0.5, 1])
+    for axes, column in zip(scores, values, strict=False):
+        axes.hlines(table[column], table["start_s"], table["end_s"], curves[column], linewidth=2, capstyle="round")
+        axes.set_ylabel("Predicted")
+    if not values:
+        _draw_probabilities(scores[0], table, curves, record.duration)
 
     size = np.clip(120 / np.sqrt(len(rates) + 1), 1, 6)
     rate.plot(rates.index, rates, ".", color=_INK, markersize=size, markeredgewidth=0)
@@ -94,6 +95,19 @@ def strip(
     image.set_ylabel("Superlet (Hz)")
     image.grid(visible=False)
     return _encoded(figure, "webp")
+
+
+def _draw_probabilities(axes: Axes, table: pd.DataFrame, curves: dict[str, str], duration: float) -> None:
+    """Stacked where they sum to one, and otherwise a line each."""
+    edges = np.linspace(0, duration, COLUMNS + 1)
+    means = _column_means(table, list(curves), edges)
+    levels = np.vstack([means, means[-1:]]).T
+    if curves and np.allclose(table[list(curves)].dropna().sum(axis=1), 1, atol=1e-3):
+        axes.stackplot(edges, levels, colors=list(curves.values()), step="post", lw=0)
+    else:
+        for colour, level in zip(curves.values(), levels, strict=True):
+            axes.step(edges, level, where="post", color=colour, clip_on=False)
+    axes.set(ylabel="Probability", ylim=(0, 1), yticks=[0, 0.5, 1])
 
 
 def _band(runs: pd.DataFrame, colours: dict[str, str], duration: float) -> np.ndarray:

@@ -5,21 +5,30 @@ import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
+from ecgtf.inference.recordings import Source, sources_in
 from ecgtf.records.reader import WFDB_SUFFIXES
 from ecgtf.reports.label_files import TABLE_FORMATS
-from ecgtf.workflows.common.overwriting import LABEL_TABLE, TIMELINE, check_outputs
+from ecgtf.workflows.common.overwriting import INDEX, LABEL_TABLE, TIMELINE, check_outputs
 
+Pages = Literal["timelines", "index"] | None
 _MAX_NAME_BYTES = 200
 
 
 @dataclass(frozen=True)
 class Job:
-    """`table` is None when the recordings share one table."""
+    """One file. `table` is None when the files share one table, and a file of many recordings has no `timeline`."""
 
     path: Path
+    sources: list[Source]
     table: Path | None
     timeline: Path | None
+
+    @property
+    def is_numbered(self) -> bool:
+        """Whether its recordings are rows of a file of many."""
+        return self.sources[0].row is not None
 
 
 @dataclass(frozen=True)
@@ -29,9 +38,20 @@ class Plan:
     jobs: list[Job]
     format: str
     table: Path | None
+    is_printed: bool
+    index: Path | None
 
 
-def plan_jobs(files: list[Path], out: str, table_format: str | None, timelines: bool, force: bool = False) -> Plan:
+def plan_jobs(
+    files: list[Path],
+    out: str,
+    table_format: str | None,
+    pages: Pages,
+    force: bool = False,
+    row: int | None = None,
+    lead_names: str | None = None,
+) -> Plan:
+    """The outputs for the options of `ecgtf predict`. A file of many recordings always gets the index as its page."""
     target, is_printed = Path(out).expanduser(), out == "-"
     suffix = target.suffix.lower()[1:]
     table = target if suffix in TABLE_FORMATS and not target.is_dir() else None
@@ -42,25 +62,35 @@ def plan_jobs(files: list[Path], out: str, table_format: str | None, timelines: 
     table_format = suffix if table else table_format or "csv"
     folder = target.parent if table else target
 
+    if is_printed and pages == "index":
+        raise ValueError("--out - writes no files, so there can be no index. Give --out a folder or a table's name.")
+
+    jobs, paths, pages = [], distinct_recordings(files), None if is_printed else pages
+    for path, stem in zip(paths, _distinct_names(paths), strict=True):
+        sources, name = sources_in(path, row, lead_names), stem if row is None else f"{stem}_{row}"
+        own_table = None if table or is_printed else folder / f"{name}_labels.{table_format}"
+        timeline = folder / f"{name}_timeline.html" if pages == "timelines" and len(sources) == 1 else None
+        jobs.append(Job(path, sources, own_table, timeline))
+    index = folder / "index.html" if pages and not all(job.timeline for job in jobs) else None
+    outputs = {path: LABEL_TABLE for path in (table, *(job.table for job in jobs)) if path}
+    outputs |= {job.timeline: TIMELINE for job in jobs if job.timeline} | ({index: INDEX} if index else {})
+    check_outputs(outputs, force, files)
+    return Plan(jobs, table_format, table, is_printed, index)
+
+
+def distinct_recordings(files: list[Path]) -> list[Path]:
+    """The files in their order, without those that name a recording a second time."""
     recordings: dict[Path, Path] = {}
     for path in files:
         recordings.setdefault(_identity(path), path)
-    jobs = [
-        Job(
-            path,
-            None if table or is_printed else folder / f"{name}_labels.{table_format}",
-            folder / f"{name}_timeline.html" if timelines and not is_printed else None,
-        )
-        for path, name in zip(recordings.values(), _distinct_names(list(recordings.values())), strict=True)
-    ]
-    outputs = {path: LABEL_TABLE for path in (table, *(job.table for job in jobs)) if path}
-    check_outputs(outputs | {job.timeline: TIMELINE for job in jobs if job.timeline}, force, files)
-    return Plan(jobs, table_format, table)
+    return list(recordings.values())
 
 
 def shown(text: object) -> str:
     """Text that can be printed and stored: control characters and undecodable bytes become question marks."""
-    return "".join("?" if unicodedata.category(letter) in ("Cc", "Cs") else letter for letter in str(text))
+    if (text := str(text)).isprintable():
+        return text
+    return "".join("?" if unicodedata.category(letter) in ("Cc", "Cs") else letter for letter in text)
 
 
 def _identity(path: Path) -> Path:

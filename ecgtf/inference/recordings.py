@@ -1,0 +1,152 @@
+"""Taking a model through any number of recordings, of which some may be bad."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ecgtf.records import DEFAULT_LEAD, Record, collect_notes, count_recordings, read_record
+from ecgtf.records.formats.channels import agrees
+from ecgtf.records.record import default_lead
+
+if TYPE_CHECKING:
+    from ecgtf.inference.inputs import Inputs
+    from ecgtf.inference.labelling import Advance, Columns
+    from ecgtf.inference.model import Model
+
+#: What a bad recording raises. An ImportError says that its format needs an extra.
+RECORDING_ERRORS = (ValueError, OSError, MemoryError, ImportError)
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file or a `Record`; for a file of many recordings, one row of it."""
+
+    origin: Path | Record
+    row: int | None = None
+
+    def __str__(self) -> str:
+        name = self.origin.name if isinstance(self.origin, Record) else str(self.origin)
+        return name if self.row is None else f"{name}[{self.row}]"
+
+
+def sources_in(path: Path, row: int | None = None, lead_names: str | Sequence[str] | None = None) -> list[Source]:
+    """Every recording of a file, or only its `row`."""
+    count = count_recordings(path, lead_names) if row is None else None
+    return [Source(path, each) for each in range(count)] if count else [Source(path, row)]
+
+
+@dataclass
+class Outcome:
+    """What became of one recording.
+
+    Attributes:
+        source: The recording.
+        error: Why it has no `columns`, if it failed.
+        columns: Its table.
+        duration: In seconds.
+        notes: What the reader had to infer or mend.
+        warnings: Sentences on what the model was given.
+        lead: The one lead that its page shows, if that was asked for.
+    """
+
+    source: Source
+    error: Exception | None = None
+    columns: "Columns" = field(default_factory=dict)
+    duration: float = 0.0
+    notes: list[Any] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    lead: Record | None = None
+
+    @property
+    def sentences(self) -> list[str]:
+        """The notes and the warnings."""
+        return [f"{note.message[:1].upper()}{note.message[1:]}" for note in self.notes] + self.warnings
+
+
+@dataclass
+class Pass:
+    """One pass of a model over some recordings.
+
+    Attributes:
+        model: The model.
+        work: `label_inputs` or `embed_inputs`.
+        options: Those of `read_record`: fs, unit, lead and lead_names.
+        advance: Hears how far the network has got in the recordings that it has in hand.
+        keeps_lead: Whether each outcome holds its `lead`. Recordings then go one by one.
+    """
+
+    model: "Model"
+    work: "Callable[[Model, Sequence[Inputs], Advance | None], list[Columns]]"
+    options: dict[str, Any]
+    advance: "Advance | None" = None
+    keeps_lead: bool = False
+
+    def over(self, sources: Iterable[Source]) -> Iterator[Outcome]:
+        """An outcome for each source, in order. After Ctrl-C, those that have been read still come."""
+        from ecgtf.inference.labelling import ROWS_AT_ONCE
+
+        waiting: list[tuple[Outcome, Inputs | None]] = []
+        rows = 0
+        for source in sources:
+            try:
+                waiting.append(self._open(source))
+            except KeyboardInterrupt:
+                yield from self._finish(waiting)
+                raise
+            rows += max(1, len(waiting[-1][1].starts)) if waiting[-1][1] else 1
+            if rows >= ROWS_AT_ONCE or self.keeps_lead:
+                yield from self._finish(waiting)
+                waiting, rows = [], 0
+        yield from self._finish(waiting)
+
+    def _open(self, source: Source) -> "tuple[Outcome, Inputs | None]":
+        from ecgtf.inference.inputs import cut_inputs, leads_for
+
+        outcome, spec = Outcome(source), self.model.spec
+        try:
+            with collect_notes() as outcome.notes:
+                record, lead = self._read(source)
+            x = leads_for(spec, record, lead)
+            inputs = cut_inputs(spec, x, record.fs, self.model.frontend.features)
+        except RECORDING_ERRORS as error:
+            outcome.error = error
+            return outcome, None
+        outcome.duration, outcome.warnings = inputs.duration, inputs.warnings
+        if self.keeps_lead:
+            outcome.lead = _shown_lead(record, x, spec.leads if lead is None else None)
+        return outcome, inputs
+
+    def _read(self, source: Source) -> tuple[Record, str | int | None]:
+        """The record, with no more leads than the model needs, and the lead still to be chosen from it."""
+        spec, options, lead = self.model.spec, self.options, self.options.get("lead")
+        if isinstance(record := source.origin, Record):
+            if options.get("fs") is not None and not agrees(options["fs"], record.fs):
+                raise ValueError(f"The record's rate is {record.fs:g} Hz, but fs is {options['fs']:g}. Leave out fs.")
+            return record, lead
+        if spec.n_leads == 1 and (lead is not None or not spec.leads):
+            return read_record(record, **options | {"lead": DEFAULT_LEAD if lead is None else lead}, row=source.row), 0
+        return read_record(record, **options | {"lead": None}, row=source.row), lead
+
+    def _finish(self, waiting: "list[tuple[Outcome, Inputs | None]]") -> Iterator[Outcome]:
+        ready = [(outcome, inputs) for outcome, inputs in waiting if inputs]
+        try:
+            tables = self.work(self.model, [inputs for _, inputs in ready], self.advance) if ready else []
+        except RECORDING_ERRORS as error:
+            if len(ready) > 1:  # one by one, to find which it was
+                for each in waiting:
+                    yield from self._finish([each])
+                return
+            ready[0][0].error = error
+        else:
+            for (outcome, _), columns in zip(ready, tables, strict=True):
+                outcome.columns = columns
+        yield from (outcome for outcome, _ in waiting)
+
+
+def _shown_lead(record: Record, x: np.ndarray, names: list[str] | None) -> Record:
+    names = names or [record.leads[record.lead_index()]]
+    row = default_lead(names)
+    return Record(x[row, None], record.fs, [names[row]], record.unit, record.name)
