@@ -64,7 +64,8 @@ def read(path: Path, folder: Path, options: dict[str, Any]) -> None:
         read_annotations(path)
     else:
         count = count_recordings(path)
-        read_record(path, **{"row": count and count - 1} | options)
+        options = {"row": count and count - 1, **options}
+        read_record(path, **options)
 
 
 def attempt(path: Path, folder: Path, options: dict[str, Any]) -> str:

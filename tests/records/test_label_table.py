@@ -213,6 +213,7 @@ VECTORS = ["class0", "class1;class2", "none"]
         (["(True, False, False)", "tensor([0, 1, 1])", "0 0 0"], VECTORS),
         (["[1, 0]", "[0, 1]", "[0, 1]"], ["class0", "class1", "class1"]),
         (["[0, 1]", "[2]", "[]"], ["0;1", "2", "none"]),
+        (["[('NORM', 100.0), ('SR', 0.0)]", '[["IMI", 50]]', "[]"], ["NORM;SR", "IMI", "none"]),
         (["None", "none", "af"], ["none", "none", "af"]),
         (["{'NORM': 100.0, 'SR': 0.0}", "{'IMI': 50.0}", "{}"], ["NORM;SR", "IMI", "none"]),
         (['{"af": true, "mi": false}', "{'af': 1, 'mi': 1}", "{'af': 0, 'mi': 0}"], ["af", "af;mi", "none"]),

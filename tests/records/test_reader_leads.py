@@ -176,6 +176,22 @@ def test_a_printed_page_keeps_all_leads_and_the_whole_time(tmp_path, columns, st
     np.testing.assert_allclose(record.signal, np.where(is_printed, signal, np.nan))
 
 
+@pytest.mark.parametrize("saved", ["timed", "semicolons", "workbook", "a row a lead", "side by side", "no names"])
+def test_ways_to_save_a_printed_page(tmp_path, saved):
+    is_printed = np.arange(12)[:, None] // 3 * (saved != "side by side") == np.arange(1000) // 250
+    is_printed[1] = True
+    signal, path = np.where(is_printed, LEADS, np.nan), tmp_path / "page"
+    table = pd.DataFrame(signal.T, pd.Index(np.arange(1000) / FS, name="time (s)"), TWELVE)
+    if saved == "workbook":
+        table.to_excel(path := tmp_path / "page.xlsx", index=False)
+    elif saved == "a row a lead":
+        table.T.to_csv(path, header=False)
+    else:
+        european = {"sep": ";", "decimal": ","} if saved == "semicolons" else {}
+        table.to_csv(path, index=saved == "timed", header=saved != "no names", **european)
+    np.testing.assert_allclose(read(path, lead_names="standard" if saved == "no names" else None).signal, signal)
+
+
 def test_zeros_around_all_leads_are_no_printed_page(tmp_path):
     padded = np.pad(LEADS, [(0, 0), (600, 600)])
     record = read(write(tmp_path, "npz", padded, TWELVE))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ecgtf.records.formats.arrays.stored import Array
 from ecgtf.records.formats.channels import Channel, column_name
 from ecgtf.records.formats.vocabulary import names_ecg, names_other_signal, names_time, time_unit
 
@@ -23,7 +24,7 @@ class Column:
 
     index: int
     heading: str
-    values: np.ndarray
+    values: Array
     millivolts: float | None = None
     is_text_clock: bool = False
 
@@ -43,7 +44,8 @@ def split_columns(columns: Sequence[Column]) -> tuple[Clock | None, list[Channel
     """The most informative clock, and every column that is not one."""
     clocks, channels = [], []
     for column in columns:
-        values = column.values[np.isfinite(column.values)]
+        values = np.asarray(column.values)
+        values = values[np.isfinite(values)]
         steps = np.diff(values)
         counts = len(steps) > 0 and np.mean(steps == 1) > 0.8 and np.array_equal(values, np.round(values))
         rises = np.sum(steps > 0) >= 3 and np.sum(steps < 0) <= np.sum(steps > 0) / 50
@@ -79,5 +81,5 @@ def _as_channel(column: Column, finite: np.ndarray, is_sparse: bool) -> Channel:
         is_idle=levels <= 2 or is_sparse,
         is_dead=levels <= 1,
         is_empty=not levels,
-        preview=column.values,
+        preview=np.asarray(column.values),
     )

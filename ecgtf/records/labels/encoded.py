@@ -98,11 +98,12 @@ def _decode_vectors(cells: list[str]) -> dict[str, list[str]]:
 
 
 def _dictionary(cell: str) -> dict[str, float] | None:
-    if not (cell.startswith("{") and ":" in cell):
+    """The entries of a dictionary, or of a list of its pairs."""
+    if not ((cell.startswith("{") and ":" in cell) or re.match(r"""\[[(\[]['"][^'"]*['"], ?\d""", cell)):
         return None
     for parse in (json.loads, ast.literal_eval):
         try:
-            return {str(key).strip(): float(value) for key, value in parse(cell[:10_000]).items()}
+            return {str(key).strip(): float(value) for key, value in dict(parse(cell[:10_000])).items()}
         except (ValueError, SyntaxError, TypeError, AttributeError, OverflowError, MemoryError, RecursionError):
             continue
     raise ValueError(f"the label {cell[:40]!r} is not a dictionary of classes and numbers. {_WRITE_NAMES}")

@@ -30,5 +30,7 @@ def record_options(args: argparse.Namespace) -> dict[str, Any]:
 
 def read_lead(path: str | Path, args: argparse.Namespace) -> tuple[Record, np.ndarray]:
     """The record and the lead to analyse. Where names show which lead that is, the record holds it alone."""
-    record = read_record(path, **record_options(args) | {"lead": DEFAULT_LEAD if args.lead is None else args.lead})
+    options = record_options(args)
+    options["lead"] = DEFAULT_LEAD if args.lead is None else args.lead
+    record = read_record(path, **options)
     return record, record.lead()

@@ -90,15 +90,19 @@ def read_columns(columns: Sequence[Column], stated_fs: float | None, name: str, 
     channels = choose_channels(channels, request)
     length = len(columns[0].values)
     limits.check_samples(count := len(channels) * length)
-    steps = Steps()
-    for start in range(0, length - 1, _BLOCK) if clock else ():
-        block = np.diff(np.asarray(columns[clock.index].values[start : start + _BLOCK + 1], dtype=float))
-        if not np.isfinite(block).all():
-            raise ValueError("its time array has missing values. Fill them, or leave it out and give --fs.")
-        steps.add(block)
-    fs, gaps = settle_timing(steps, clock, stated_fs, request)
+    fs, gaps = settle_timing(_steps(columns[clock.index].values) if clock else Steps(), clock, stated_fs, request)
     blocks = (
         np.array([columns[x.index].values[start : start + _BLOCK] for x in channels], dtype=limits.sample_type(count))
         for start in range(0, length, _BLOCK)
     )
     return build_record(place_samples(blocks, (len(channels), length), gaps, fs, request), fs, channels, name, request)
+
+
+def _steps(times: Array) -> Steps:
+    steps = Steps()
+    for start in range(0, len(times) - 1, _BLOCK):
+        block = np.diff(times[start : start + _BLOCK + 1].astype(np.float64))
+        if not np.isfinite(block).all():
+            raise ValueError("its time array has missing values. Fill them, or leave it out and give --fs.")
+        steps.add(block)
+    return steps

@@ -13,7 +13,7 @@ _MAX_WIDTH = 8
 
 def is_split_decimal(whole: list[str], fraction: list[str]) -> bool:
     """Whether two columns are the parts of one number, as a minus before 0 or a 0 before a digit shows."""
-    if not all(re.fullmatch(r"-?(?:0|[1-9]\d*)", cell) for cell in whole):
+    if not all(re.fullmatch(r"-?(?:0|[1-9]\d{0,19})", cell) for cell in whole):
         return False
     if not all(re.fullmatch(r"\d+(?:[eE][-+]?\d+)?", cell) for cell in fraction):
         return False
@@ -68,9 +68,9 @@ def _is_word(cell: str) -> bool:
 
 def _are_occasional_fractions(wholes: list[str], fractions: list[str], is_pushed: bool) -> bool:
     pairs = [(whole, fraction) for whole, fraction in zip(wholes, fractions, strict=True) if fraction]
-    if not 3 <= len(pairs) < len(wholes) or not all(re.fullmatch(r"-?(?:0|[1-9]\d*)", whole) for whole in wholes):
+    if not 3 <= len(pairs) < len(wholes) or not all(re.fullmatch(r"-?(?:0|[1-9]\d{0,19})", whole) for whole in wholes):
         return False
-    if not all(fraction.isascii() and fraction.isdecimal() for _, fraction in pairs):
+    if not all(re.fullmatch(r"[0-9]{1,30}", fraction) for _, fraction in pairs):
         return False
     if all(int(after) >= int(before) for before, after in pairwise(wholes)):  # a time or a counter
         return False

@@ -73,7 +73,7 @@ def find_layout(lines: list[str]) -> Layout:
     layout = _find_separator(probe, lines)
     rows = [layout.cells(line) for line in probe]
     kinds = _column_kinds(rows)
-    kinds = dict(sorted((_early_columns(lines, layout, rows) | kinds).items()))
+    kinds = dict(sorted((_early_columns(lines, layout, kinds) | kinds).items()))
     if "number" not in kinds.values():
         if all(re.search(r"(?i)\d ?[mµμu]?v\b", line) for line in probe):
             raise ValueError("it has a unit beside each number. Move the unit to the column's heading: ECG (mV).")
@@ -191,11 +191,13 @@ def _column_kinds(rows: list[list[str]]) -> dict[int, str]:
     return kinds
 
 
-def _early_columns(lines: list[str], layout: Layout, rows: list[list[str]]) -> dict[int, str]:
-    """Columns that end before the probed `rows` begin, as the first leads of a printed page do."""
-    if all(clean(cell) for cell in rows[0]):
+def _early_columns(lines: list[str], layout: Layout, known: dict[int, str]) -> dict[int, str]:
+    """Columns that end before the probed rows begin, as the first leads of a printed page do."""
+    filled = [line for line in lines[:_SKIPPED_LINES] if re.search(r"\d", line)]
+    samples = (enumerate(layout.cells(line)) for line in filled[_MIN_EARLY_ROWS::_MIN_EARLY_ROWS])
+    if not any(index not in known and is_number(cell) for cells in samples for index, cell in cells):
         return {}
-    early = ([clean(cell) for cell in layout.cells(line)] for line in lines[:_SKIPPED_LINES] if re.search(r"\d", line))
+    early = ([clean(cell) for cell in layout.cells(line)] for line in filled)
     plain = [row for row in early if all(is_number(cell) or is_time(cell) for cell in row if cell)]
     return _column_kinds(plain) if len(plain) >= _MIN_EARLY_ROWS else {}
 

@@ -17,14 +17,20 @@ MAX_LEAD_ROWS = 16
 
 
 def _row_cells(line: str) -> list[str]:
-    line = line.strip(" \t[],;")
-    separator = next((mark for mark in ("\t", ";", ", ") if mark in line), None)
-    return line.split(separator or (None if line.count(" ") > MAX_COLUMNS else ","))
+    """Empty cells are kept, since a lead of a printed page starts or ends with them."""
+    line = line.strip(" []")
+    separator = next((mark for mark in ("\t", ";", ", ") if mark in line.strip(" \t,;")), None)
+    cells = line.split(separator or (None if line.count(" ") > MAX_COLUMNS else ","))
+    return [cell.strip(" \t[],;") for cell in cells]
+
+
+def _filled_cells(line: str) -> list[str]:
+    return list(filter(None, _row_cells(line)))
 
 
 def is_wide(line: str) -> bool:
     """Whether a line holds more numbers than a table has columns."""
-    cells = _row_cells(line)
+    cells = _filled_cells(line)
     return len(cells) > MAX_COLUMNS and sum(map(is_number, cells[:MAX_COLUMNS])) > MAX_COLUMNS / 2
 
 
@@ -36,17 +42,17 @@ def read_lead_rows(blocks: Iterator[str], name: str, request: Request) -> Record
             rows.append(line)
         elif not rows:
             preamble.append(line)
-        if len(rows) == 1 and (width := len(_row_cells(rows[0][:20_000]))) in KAGGLE_WIDTHS:
+        if len(rows) == 1 and (width := len(_filled_cells(rows[0][:20_000]))) in KAGGLE_WIDTHS:
             raise ValueError(BEATS_MESSAGE.format(width=width))
         if len(rows) > MAX_LEAD_ROWS:
             raise ValueError(
-                f"it holds many rows of {len(_row_cells(rows[0])):,} values, which look like recordings, and text does "
-                "not show which values are labels. Save the samples alone with np.save, as (recordings, samples)."
+                f"it holds many rows of {len(_filled_cells(rows[0])):,} values, which look like recordings, and text "
+                "does not show which values are labels. Save the samples alone with np.save, a recording a row."
             )
     header = read_header(preamble, Layout(";", kinds={0: "number"}))
     columns = []
-    for index, cells in enumerate(map(_row_cells, rows)):
-        heading = "" if is_number(cells[0]) else cells.pop(0)
+    for index, cells in enumerate(_without_margins([_row_cells(row) for row in rows])):
+        heading = "" if not cells[0] or is_number(cells[0]) else cells.pop(0)
         decimal = decimal_mark(cells[:1000])
         values = [parse_number(cell or "nan", decimal) for cell in cells]
         if None in values:
@@ -55,3 +61,10 @@ def read_lead_rows(blocks: Iterator[str], name: str, request: Request) -> Record
     if len({len(column.values) for column in columns}) > 1:
         raise ValueError("its rows differ in length, so they are not the leads of one recording. Save each on its own.")
     return read_columns(columns, header.fs or header.loose_fs, name, request)
+
+
+def _without_margins(rows: list[list[str]]) -> list[list[str]]:
+    """The rows without the empty cells that all of them start or end with."""
+    places = [[at for at, cell in enumerate(row) if cell] for row in rows]
+    start, stop = min(filled[0] for filled in places), max(filled[-1] for filled in places) + 1
+    return [row[start:stop] for row in rows]
