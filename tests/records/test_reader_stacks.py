@@ -71,6 +71,7 @@ LAYOUTS = {
     "MATLAB, recordings last": ("mat", {"data": STACK.transpose(2, 1, 0)}, STACK),
     "MATLAB, a column each": ("mat", {"data": MANY[:200].T}, MANY[:200, None]),
     "a group each": ("h5", {f"p{row}/ecg": STACK[row] for row in range(11)}, STACK[:11]),
+    "any names": ("npz", dict(zip(("af", "lbbb", "normal"), STACK, strict=False)), STACK[:3]),
     "a dataset each": ("h5", {f"{row}": STACK[row].T for row in range(11)}, STACK[:11]),
 }
 

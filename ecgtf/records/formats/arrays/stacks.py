@@ -168,18 +168,25 @@ def _as_long(variables: Variables, headings: dict[str, str], main: str) -> list[
 
 
 def _family(variables: Variables, headings: dict[str, str], likeliest: list[str], main: str) -> list[str]:
-    """The arrays that are recordings like `main`: its namesakes in other groups, or those that differ in a number."""
-    family = [key for key in likeliest if headings[key] == headings[main] and names_ecg(headings[key])]
-    if len(family) < 2:
-        pattern = re.sub(r"\d+", "0", main)
-        family = [key for key in likeliest if re.sub(r"\d+", "0", key) == pattern]
-        shapes = [variables[key].squeeze().shape for key in family]
+    """The arrays that are recordings like `main`, in the order of their names."""
+
+    def count_leads(key: str) -> int:
+        shape = variables[key].squeeze().shape
+        return 1 if len(shape) == 1 else min(shape) if len(shape) == 2 else 0
+
+    pattern, leads = re.sub(r"\d+", "0", main), count_leads(main)
+    namesakes = [key for key in likeliest if headings[key] == headings[main] and names_ecg(headings[key])]
+    numbered = [key for key in likeliest if re.sub(r"\d+", "0", key) == pattern and 1 <= count_leads(key) <= MAX_LEADS]
+    if len(namesakes) > 1:
+        family = namesakes
+    elif leads == 1:
         # Numbered vectors are channels if they are few, or are called so.
-        are_channels = all(len(shape) == 1 for shape in shapes) and (
-            len(family) <= MAX_LEADS or bool(re.search(r"(?i)(?:ch|chan|channel|lead)_?0$", pattern))
-        )
-        if are_channels or any(len(shape) > 2 or (len(shape) == 2 and min(shape) > MAX_LEADS) for shape in shapes):
-            return []
+        are_channels = len(numbered) <= MAX_LEADS or re.search(r"(?i)(?:ch|chan|channel|lead)_?0$", pattern)
+        family = [] if are_channels else numbered
+    else:
+        # Two matrices of other names may be one recording, raw and filtered.
+        alike = [key for key in likeliest if count_leads(key) == leads and leads in (8, 12)]
+        family = alike if len(alike) > 2 else numbered
     return sorted(family, key=lambda key: re.sub(r"\d+", lambda number: number[0].zfill(20), key))
 
 
