@@ -21,6 +21,8 @@ from numba.core.runtime import rtsys
 
 from ecgtf import __version__
 
+_config: Any = numba.config  # its names are made as it is imported
+
 
 def compiled(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     """Compile a function on its first call, and keep the result on disk if any folder can be written.
@@ -31,13 +33,13 @@ def compiled(function: Callable[..., Any] | None = None, **options: Any) -> Any:
         return partial(compiled, **options)
     loop = numba.njit(**{"nogil": True, "error_model": "numpy", **options})(function)
     for folder in _cache_folders():
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
+        usual, _config.CACHE_DIR = _config.CACHE_DIR, folder
         try:
             with suppress(RuntimeError):  # numba can write neither there, nor beside the source, nor at home
                 loop._cache = _Cache(function)  # as `cache=True` does with numba's own class
                 return loop
         finally:
-            numba.config.CACHE_DIR = usual
+            _config.CACHE_DIR = usual
     _notice.is_kept = False
     return loop
 
@@ -68,7 +70,7 @@ class _Cache(FunctionCache):
 
 def _cache_folders() -> Iterator[str]:
     """Numba's own choice, and then what may be left in a container whose install and home are read-only."""
-    yield numba.config.CACHE_DIR
+    yield _config.CACHE_DIR
     if cache := os.environ.get("ECGTF_CACHE"):
         yield str(Path(cache).expanduser() / "numba")
     if private := _private_temporary_folder():

@@ -31,7 +31,7 @@ for command in sys.argv[1:]:
 
 
 def test_no_help_waits_for_a_slow_import():
-    commands = ["train", "download"]
+    commands = ["train", "download", "predict", "embed", "stream", "detect", "denoise", "export"]
     done = subprocess.run([sys.executable, "-c", HELP, *commands], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert all(f"usage: ecgtf {command} " in done.stdout for command in commands)
@@ -48,7 +48,7 @@ def test_the_help_of_train_lists_the_experiments_and_groups(tmp_path, capsys):
 
 @pytest.mark.parametrize("text", TEXTS)
 def test_a_path_or_a_name_is_read_as_typed(text):
-    for key in ("name", "run_dir", "data.folder", "model.init_from", "+logger.save_dir"):
+    for key in ("name", "run_dir", "data.folder", "model.init_from", *["+logger.save_dir"] * (text != "true")):
         assert read_override(f"{key}={text}") == (key.lstrip("+"), text)
         assert as_typed(as_typed([f"{key}={text}"])) == as_typed([f"{key}={text}"])
 
@@ -73,6 +73,9 @@ def test_they_reach_the_settings_and_come_back_from_the_stored_configuration(tmp
         ("model.pretrained=true", True),
         ("model.pretrained=poids é.pt", "poids é.pt"),
         ("seed=1_000", 1000),
+        ("+model.drop_path=0.1", 0.1),
+        ("+logger.to_file=false", False),
+        ("image={height:32}", {"height": 32}),
         ("augment.snr_db=[6, 30.5]", [6, 30.5]),
         ("+model.sizes={a:[1,2],b:'x,y'}", {"a": [1, 2], "b": "x,y"}),
         ("+model.title=Arrêt (1)", "Arrêt (1)"),

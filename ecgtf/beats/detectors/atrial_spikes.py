@@ -12,7 +12,7 @@ from ecgtf.jit import compiled
 LONGEST_DELAY_S = 0.32
 DELAY_TOLERANCE_S = 0.04
 PAUSE = 1.5  # the interval after a paced beat, in delays
-FEWEST_PAIRS = 3
+FEWEST_PAIRS = 4  # three can be chance, in an irregular rhythm
 LONGEST_BREAK_S = 4.0  # between two pairs of one series
 WIDEST_S, WIDEST_SAMPLES = 0.009, 1.9  # at half its height, a spike is within one of these
 BASELINE_S = 0.04

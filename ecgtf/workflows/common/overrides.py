@@ -18,7 +18,7 @@ from ecgtf.training.settings import Settings
 Kind = Literal["text", "names", "other"]
 
 # For the options that `Settings` gives no type, such as those of a logger, a database or Hydra.
-_TEXT_KEY = re.compile(r"(.*[._])?(dir|dirpath|folder|path|file|filename|root|name|project|pretrained|target)")
+_TEXT_KEY = re.compile(r".*\.(\w*(dir|folder|file)|dirpath|path|filename|root|name|project|pretrained|target)")
 _HYDRA_ESCAPE = re.compile(r"\\[ ,:=()\[\]{}]")
 _QUOTED = re.compile(r"""\s*(["'])(\\.|(?!\1).)*\1""")
 
@@ -59,7 +59,7 @@ def _override_as_typed(word: str, is_sweep: bool) -> str:
     key, _, value = word.partition("=")
     if not value:
         return word
-    kind = _kind_of(key.lstrip("+~"))
+    kind = _kind_of(key)
     if kind == "text" and not is_sweep:
         return f"{key}={_value_as_typed(value, kind, key)}"
     if re.fullmatch(r"\w+\(.*\)", value) and _parse(value):  # one of Hydra's functions, such as glob(*)
@@ -79,9 +79,10 @@ def _value_as_typed(value: str, kind: Kind, key: str) -> str:
     if parsed.is_sweep_override():
         return quoted(value)
     read = parsed.value()
-    is_switch = isinstance(read, bool) and key.endswith("pretrained")
+    is_switch = isinstance(read, bool) and _declared_type(key) is Any  # as model.pretrained may be
+    is_block = isinstance(read, dict) and kind == "names"
     is_spelt_for_hydra = isinstance(read, str) and (_QUOTED.match(value) or _HYDRA_ESCAPE.search(value))
-    return value if read in (value, None) or is_switch or is_spelt_for_hydra else quoted(value)
+    return value if read in (value, None) or is_switch or is_block or is_spelt_for_hydra else quoted(value)
 
 
 def _parse(value: str) -> Override | None:
@@ -107,16 +108,21 @@ def _split(values: str) -> Iterator[str]:
     yield values[start:].strip()
 
 
-def _kind_of(key: str) -> Kind:
+def _declared_type(key: str) -> Any:
     declared: Any = Settings
-    for part in key.split("."):
+    for part in key.lstrip("+~").split("."):
         if is_dataclass(declared):
             declared = get_type_hints(declared).get(part, Any)
         else:
             declared = get_args(declared)[1] if get_origin(declared) is dict else Any
+    return declared
+
+
+def _kind_of(key: str) -> Kind:
+    declared = _declared_type(key)
     if declared in (str, str | None) or (declared is Any and _TEXT_KEY.fullmatch(key)):
         return "text"
-    is_group = is_dataclass(declared) or key == "experiment"
+    is_group = is_dataclass(declared) or key.lstrip("+~") == "experiment"
     return "names" if is_group or (get_origin(declared) is not dict and _holds_text(declared)) else "other"
 
 
