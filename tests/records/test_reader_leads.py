@@ -68,6 +68,8 @@ def test_an_order_is_recognised_at_any_gains_and_never_by_chance():
         assert recognise_order(list(noisy * rng.uniform(0.5, 2, (12, 1)) + rng.normal(size=(12, 1)))) == order
         assert recognise_order(list(rng.normal(size=(12, 3)) @ LEADS[6:9])) is None
         assert recognise_order(list(rng.uniform(0.5, 2, (12, 1)) * TWO)) is None
+    roughly = (LEADS + rng.normal(0, 0.015, LEADS.shape)) * np.linspace(0.3, 3, 12)[:, None]
+    assert recognise_order(list(roughly)) is None
 
 
 def test_leads_in_no_known_order_are_said_to_be(tmp_path, caplog):

@@ -18,6 +18,7 @@ KNOWN_ORDERS = (
     ("I", "II", *CHEST_LEADS, "III", "aVR", "aVL", "aVF"),  # the eight that are measured, then those derived
 )
 MAX_MISFIT = 0.1  # of the limb leads' root mean square
+MAX_MISFIT_AT_ANY_GAIN = 0.03  # with free gains, neighbouring chest leads can fit to 0.06
 MIN_LIMB_LEADS, MIN_SAMPLES = 4, 32
 _WEIGHTS = {"I": (1.0, 0.0), "II": (0.0, 1.0), "-aVR": (0.5, 0.5), **LIMB_LEADS}
 
@@ -30,10 +31,10 @@ def recognise_order(rows: Sequence[np.ndarray]) -> tuple[str, ...] | None:
     if len(rows) not in (6, 12):
         return None
     orders = [order[: len(rows)] for order in KNOWN_ORDERS if len(rows) == 12 or order[5] in _WEIGHTS]
-    # With free gains, six chest leads sometimes fit too, so only a full set is given that freedom.
-    for misfit in (_misfit, _misfit_at_any_gain) if len(rows) == 12 else (_misfit,):
+    tests = [(_misfit, MAX_MISFIT), (_misfit_at_any_gain, MAX_MISFIT_AT_ANY_GAIN)]
+    for misfit, most in tests if len(rows) == 12 else tests[:1]:
         fits = [misfit(*limbs) if (limbs := _live_limb_leads(rows, order)) else np.inf for order in orders]
-        if min(fits) < MAX_MISFIT:
+        if min(fits) < most:
             return orders[int(np.argmin(np.round(fits, 6)))]
     return None
 
