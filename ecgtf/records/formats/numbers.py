@@ -3,17 +3,19 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 MISSING = (
     *("nan", "NaN", "NAN", "-nan", "NA", "N/A", "n/a", "null", "NULL", "None", "none", "inf", "-inf", "ovf"),
     *("!", "?", "-", "--", ".", "#N/A", "#NV", "#VALUE!", "#DIV/0!", "#NUM!", "#REF!"),
 )
+BLANK = " \t\0\x1a\"'"
 _MISSING = {token.casefold() for token in MISSING}
 _SIGNS = dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d", "-") | {"\u066b": "."}
 _SIGNS |= dict.fromkeys("\u200e\u200f\u061c", "")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+(?:[^\d\{mark}]\d+)?") for mark in ".,"}
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?")
+_PLAIN_CELLS = re.compile(r"(?: ?-?[0-9]++(?:\.[0-9]++)?+(?:[eE][-+]?[0-9]++)?+\n)++")
 
 
 def plain_signs(text: str) -> str:
@@ -25,7 +27,7 @@ def plain_signs(text: str) -> str:
 
 def clean(cell: str) -> str:
     """A cell without its quotes and padding, and with full-width characters made plain."""
-    return (cell if cell.isascii() else unicodedata.normalize("NFKC", cell)).strip(" \t\0\x1a\"'")
+    return (cell if cell.isascii() else unicodedata.normalize("NFKC", cell)).strip(BLANK)
 
 
 def parse_number(cell: str, decimal: str = ".") -> float | None:
@@ -49,6 +51,18 @@ def parse_number(cell: str, decimal: str = ".") -> float | None:
     return float(text) if _NUMBER.fullmatch(text) else None
 
 
+def are_plain(cells: Sequence[str]) -> bool:
+    """Whether every cell is a number as `float` reads it. Most are, and one test of all is much the quickest."""
+    return bool(_PLAIN_CELLS.fullmatch("\n".join([*cells, ""])))
+
+
+def parse_numbers(cells: Sequence[str], decimal: str = ".") -> list[float | None]:
+    """`parse_number` of each cell."""
+    if decimal == "." and are_plain(cells):
+        return list(map(float, cells))
+    return [parse_number(cell, decimal) for cell in cells]
+
+
 def is_number(cell: str) -> bool:
     """Whether a cell is a number with either decimal mark, or marks a missing one."""
     return parse_number(cell) is not None or parse_number(cell, ",") is not None
@@ -56,7 +70,11 @@ def is_number(cell: str) -> bool:
 
 def decimal_mark(cells: Iterable[str]) -> str:
     """The decimal mark that the cells use, where 1,234 alone could be either."""
-    texts = [text for text in map(clean, cells) if text]
+    texts = list(cells)
+    # No group of thousands starts with 0 or has other than three digits.
+    if are_plain(texts) and re.search(r"(?m)^ ?-?0\.|\.(?:\d\d?$|\d{4})", "\n".join(texts)):
+        return "."
+    texts = [text for text in map(clean, texts) if text]
     votes = {".": 0, ",": 0}
     for text in texts:
         point, comma = parse_number(text, "."), parse_number(text, ",")

@@ -71,13 +71,14 @@ def with_constant_columns(header: Header, rows: list[list[str]], decimal: str) -
     """Add the rate and unit that some tables repeat in every row, under a heading such as `fs` or `unit`."""
     for index in range(max(map(len, rows), default=0)):
         heading = header.headings.get(index, "")
-        values = {clean(row[index]) for row in rows if index < len(row)} - {""}
-        if len(values) != 1:
+        cells = filter(None, (clean(row[index]) for row in rows if index < len(row)))
+        value = next(cells, "")
+        if not value or any(cell != value for cell in cells):
             continue
         if re.fullmatch(_RATE_KEY + r"[ _(\[]*(?:hz)?[)\]]?", fold(heading)) and fold(heading) != "rate":
-            rate = parse_number(values.pop(), decimal) or 0.0
+            rate = parse_number(value, decimal) or 0.0
             header = replace(header, fs=header.fs or _only([rate]))
-        elif fold(heading) in ("", "unit", "units") and (scale := millivolts_per(values.pop())):
+        elif fold(heading) in ("", "unit", "units") and (scale := millivolts_per(value)):
             header = replace(header, millivolts={key: own or scale for key, own in header.millivolts.items()})
     return header
 

@@ -4,10 +4,11 @@ import csv
 import math
 import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from itertools import pairwise, takewhile
 
-from ecgtf.records.formats.numbers import clean, decimal_mark, is_number, parse_number
+from ecgtf.records.formats.numbers import BLANK, are_plain, clean, decimal_mark, is_number, parse_numbers
 from ecgtf.records.formats.text.clock import is_time
 from ecgtf.records.formats.text.decimals import (
     SWAPPED,
@@ -147,6 +148,8 @@ def _splits_times(probe: list[str]) -> bool:
 
 def _join_split_decimals(layout: Layout, probe: list[str], lines: list[str]) -> Layout:
     """An unquoted decimal comma makes -0,045 look like two columns."""
+    if any("." in line and are_plain(layout.cells(line)) for line in probe[:3]):
+        return layout
     rows = [[clean(cell) for cell in layout.cells(line)] for line in probe]
     width = Counter(map(len, rows)).most_common(1)[0][0]
     full = [row for row in rows if len(row) == width]
@@ -181,10 +184,12 @@ def _heads_two_columns(line: str, separator: str) -> bool:
 def _column_kinds(rows: list[list[str]]) -> dict[int, str]:
     kinds = {}
     for index in range(max(map(len, rows))):
-        cells = [clean(row[index]) for row in rows if index < len(row) and clean(row[index])]
+        cells = [row[index] for row in rows if index < len(row)]
+        is_plain = are_plain(cells)
+        cells = cells if is_plain else list(filter(None, map(clean, cells)))
         if len(cells) < min(3, len(rows)) or (index >= 1 and len(cells) < len(rows) / 200):
             continue
-        if sum(map(is_number, cells)) > 0.6 * len(cells):
+        if is_plain or sum(map(is_number, cells)) > 0.6 * len(cells):
             kinds[index] = "number"
         elif sum(map(is_time, cells)) > 0.6 * len(cells):
             kinds[index] = "time"
@@ -204,7 +209,9 @@ def _early_columns(lines: list[str], layout: Layout, known: dict[int, str]) -> d
 
 def _find_start(lines: list[str], layout: Layout, rows: list[list[str]]) -> int:
     """The first row that has numbers where the data has, and is followed by more such rows."""
-    dense = [i for i in layout.kinds if sum(i < len(row) and bool(clean(row[i])) for row in rows) > 0.8 * len(rows)]
+    dense = [
+        i for i in layout.kinds if sum(i < len(row) and bool(row[i].strip(BLANK)) for row in rows) > 0.8 * len(rows)
+    ]
     filled = [number for number, line in enumerate(lines) if not is_empty(line) and not COMMENT.match(line)]
 
     def is_data(number: int) -> bool:
@@ -226,19 +233,21 @@ def _find_start(lines: list[str], layout: Layout, rows: list[list[str]]) -> int:
         # A year or an ID on a line of its own is followed by more words.
         unfit = [lines[later] for later in following if not is_data(later)]
         if len(unfit) <= len(following) / 5 and not any(re.match(r"\W*[^\W\d]{3}", line) for line in unfit):
-            first, *later = (layout.cells(lines[row]) for row in filled[position : position + _COMPARED_ROWS])
+            first = layout.cells(lines[number])
+            later = (layout.cells(lines[row]) for row in filled[position + 1 : position + _COMPARED_ROWS])
             is_heading = _is_numbered_header(first, rows) or _is_apart(first, later, len(filled) - position - 1, layout)
             return number + is_heading
     raise ValueError(NO_NUMBERS)
 
 
-def _is_apart(first: list[str], later: list[list[str]], rows_below: int, layout: Layout) -> bool:
+def _is_apart(first: list[str], following: Iterable[list[str]], rows_below: int, layout: Layout) -> bool:
     """Whether a first row of whole numbers is pandas' heading 0 or a count of samples, and leaps as no sample does."""
     cells = {index: clean(cell) for index, cell in enumerate(first) if clean(cell)}
     if not all(re.fullmatch(r"\d{1,12}", cell) for cell in cells.values()):
         return False
+    later = list(following)
     for index, cell in cells.items():
-        values = [parse_number(row[index], layout.decimal) for row in later if index < len(row)]
+        values = parse_numbers([row[index] for row in later if index < len(row)], layout.decimal)
         rest = [value for value in values if value is not None and math.isfinite(value)]
         if len(rest) < 30 or abs(int(cell) - rest[0]) <= max(abs(b - a) for a, b in pairwise(rest)):
             continue

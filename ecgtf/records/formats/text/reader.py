@@ -15,7 +15,7 @@ from ecgtf.records.formats.encoding import STRAY_BYTES, find_encoding, is_binary
 from ecgtf.records.formats.leads.assembly import FULL_SET, build_record
 from ecgtf.records.formats.leads.choice import choose_channels
 from ecgtf.records.formats.limits import check_samples, open_unpacked, sample_type
-from ecgtf.records.formats.numbers import clean, parse_number, plain_signs
+from ecgtf.records.formats.numbers import clean, parse_numbers, plain_signs
 from ecgtf.records.formats.text.cells import count_cells, find_headings, read_cell
 from ecgtf.records.formats.text.clock import parse_time, unwrap
 from ecgtf.records.formats.text.header import Header, read_header, with_constant_columns
@@ -110,7 +110,9 @@ def _preview(rows: list[list[str]], layout: Layout, header: Header) -> list[Colu
         may_be_lead = names_ecg(heading) or (index in inside_full_set and not names_other_signal(heading))
         if index not in layout.kinds and (any(map(clean, cells)) or not may_be_lead):
             continue
-        values = np.array([parse_time(x) if is_time else parse_number(x, layout.decimal) for x in cells], dtype=float)
+        values = np.array(
+            list(map(parse_time, cells)) if is_time else parse_numbers(cells, layout.decimal), dtype=float
+        )
         columns.append(Column(index, heading, values, header.millivolts.get(index), is_time))
     return columns
 

@@ -7,7 +7,7 @@ import numpy as np
 from ecgtf.records.formats.arrays.assembly import read_columns
 from ecgtf.records.formats.channels import Request
 from ecgtf.records.formats.columns import BEATS_MESSAGE, KAGGLE_WIDTHS, MAX_COLUMNS, Column
-from ecgtf.records.formats.numbers import decimal_mark, is_number, parse_number
+from ecgtf.records.formats.numbers import decimal_mark, is_number, parse_numbers
 from ecgtf.records.formats.text.header import read_header
 from ecgtf.records.formats.text.layout import Layout
 from ecgtf.records.formats.vocabulary import voltage_unit
@@ -54,7 +54,7 @@ def read_lead_rows(blocks: Iterator[str], name: str, request: Request) -> Record
     for index, cells in enumerate(_without_margins([_row_cells(row) for row in rows])):
         heading = "" if not cells[0] or is_number(cells[0]) else cells.pop(0)
         decimal = decimal_mark(cells[:1000])
-        values = [parse_number(cell or "nan", decimal) for cell in cells]
+        values = parse_numbers([cell or "nan" for cell in cells], decimal)
         if None in values:
             raise ValueError(f"value {values.index(None) + 1:,} of row {index + 1} is not a number. Write NaN there.")
         columns.append(Column(index, heading, np.array(values), voltage_unit(heading) or header.millivolts[0]))
