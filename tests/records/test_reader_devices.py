@@ -327,3 +327,11 @@ def test_formats_that_are_refused_by_name(tmp_path, name, content, cause):
     (tmp_path / name).write_bytes(content)
     with pytest.raises(ValueError, match=cause):
         read_record(tmp_path / name)
+
+
+def test_absurd_numbers_get_a_plain_cause(read):
+    with pytest.raises(ValueError, match="time leaps impossibly after sample 500"), np.errstate(over="ignore"):
+        read("time (s)\tECG\n" + table(np.where(INDEX == 500, 1e300, INDEX / FS), MV))
+    rows = [f"{x // 8},{x % 8 or ''},seen" for x in UV]
+    rows[400] = "9" * 5000 + ",5,seen"
+    assert read("fs: 250\n" + table(rows)).duration == 4

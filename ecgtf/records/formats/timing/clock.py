@@ -14,6 +14,7 @@ from ecgtf.records.scratch import signal_array
 UNSTATED_UNITS = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
 PLAUSIBLE_RATES = (30.0, 10_000.0)  # narrower than a factor of 1000, so that at most one unit fits
 MAX_MISSING_RATIO = 20
+MAX_STEP = 1e30  # in any unit; sums of larger ones overflow
 WARNED_DRIFT_S = 0.25
 MIN_PACKETS, MAX_PACKET = 4, 1024  # packets in a file, and samples in one
 _BLOCK = 1 << 20
@@ -84,6 +85,8 @@ def _file_rate(pace: Pace, clock: Clock, stated: float | None, request: Request)
 
 def _measure(steps: np.ndarray, row_after: Callable[[int], int]) -> Pace:
     # Stamps are rounded, or shared by a packet of samples, so no single step gives the rate: only their sum does.
+    if not (is_possible := np.abs(steps) < MAX_STEP).all():
+        raise ValueError(f"its time leaps impossibly after sample {row_after(int(is_possible.argmin())):,}")
     steps = _join_bunches(steps)
     rising = steps > 0
     if np.sum(rising) < 3:
@@ -104,7 +107,7 @@ def _measure(steps: np.ndarray, row_after: Callable[[int], int]) -> Pace:
     inner = rows[(rows >= first) & (rows < last)]
     # A packet's step spans the packet, so a gap takes the place of one usual step and not of one sample.
     span = float(steps[first:last].sum(dtype=float) - steps[inner].sum(dtype=float)) + in_packets * len(inner) * usual
-    if span <= 0:
+    if span < 1 / MAX_STEP:
         raise ValueError("its time column hardly advances")
     step = span / (last - first - (0 if in_packets else len(inner)))
     lost = np.rint((steps[rows].astype(float) - (usual if in_packets else step)) / step)
