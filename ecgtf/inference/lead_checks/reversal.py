@@ -53,7 +53,7 @@ def _fitted() -> dict[str, dict[str, np.ndarray]]:
 
 def standard_leads(traces: Traces, leads: Sequence[str], usable: np.ndarray) -> dict[str, Lead]:
     """The usable leads by their standard names. Any two limb leads give I and aVF, and V5 stands in for V6."""
-    known = {standard_lead_name(leads[i]): (traces.waves[i], traces.live[i]) for i in np.flatnonzero(usable)}
+    known = {standard_lead_name(leads[i]): (traces.waves[i], traces.live[i]) for i in range(len(leads)) if usable[i]}
     pair = [name for name in _LIMBS if name in known][:2]
     if len(pair) == 2 and not {"I", "aVF"} <= set(known):
         (first, first_live), (second, second_live) = known[pair[0]], known[pair[1]]
