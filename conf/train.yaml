@@ -21,6 +21,7 @@ evaluate_on: test # val leaves the test set unscored, for choosing between desig
 plugins: [] # Python files or modules that register parts of your own
 calibrate: false # fit the probabilities' temperature and biases on the validation set
 calibration_mix: null # the share of each class that they then assume, as in [1,1,1]; null means the validation set's
+subgroups: [] # columns of metadata to give every figure by, as in [sex,age]; or with bands, {age:[40,60,80]}
 callbacks: {} # any of Lightning's, as in +callbacks.rate._target_=pytorch_lightning.callbacks.LearningRateMonitor
 
 data:
@@ -34,6 +35,9 @@ data:
   before_s: null # the part of a beat's window before its R peak; null means half
   lead: null # a name or a number; null means lead II, else the first
   leads: null # several leads by name, as in [I,II,V1], or all
+  target: null # a column of metadata to predict in place of the label; one or more numeric ones are a regression
+  label_map: {} # other names for labels, as in +data.label_map.afib=af; null leaves one out
+  train_fraction: 1 # the share of the training patients that is used
   multilabel: null # null means true if any label holds a semicolon
   classes: null # keep these alone, in this order; a last one named unreadable makes the model judge quality
   max_per_patient: null # windows for each patient and class
@@ -65,6 +69,7 @@ model: # the model group adds the backbone's name and options
   inherit: true # take that model's network, images and window, unless the command line sets them
   freeze: false # true trains only the last layer; or a list of modules, as in [conv1,layer1]
   features: [] # beside the image: rr, shape; for windows also spectrum; for beats prematurity, p_wave, qrs_t, alike
+  covariates: [] # columns of metadata that the network also reads, as in [age,sex]
   feature_width: 128 # of the perceptron that reads them
   feature_dropout: 0.1
   feature_weight: 0.5 # its share of the logits
@@ -74,7 +79,7 @@ protocol:
   train_on_val: false # true trains on the validation set too, once it has chosen the design
   split_frames: false # split dmd_wst's frames and not its windows, as published; only for protocol=paper
 
-augment: # training windows only
+augment: # training windows only; any other registered step, as in +augment.mine.option=3
   shift_s: 0 # how far a window may move within its labelled stretch
   stretch: 0 # 0.2 plays it up to 1.2 times faster or slower
   other_lead: 0 # chance of taking another lead of the recording
@@ -90,6 +95,7 @@ augment: # training windows only
   lead_dropout: 0 # chance that each lead is zeroed; one always stays
   time_mask: 0 # largest share of an image's columns that is blanked
   frequency_mask: 0 # and of its rows
+  mixup: null # blends windows and their targets; 0.2 is a usual alpha
 
 balance: # 0 draws windows as they come, 1 draws each equally often
   classes: 1
@@ -111,10 +117,3 @@ hydra:
   callbacks:
     remember_folder:
       _target_: ecgtf.workflows.searching.sweep.RememberFolder
-  help:
-    app_name: ecgtf train
-    template: |
-      usage: ecgtf train experiment=NAME [GROUP=MEMBER ...] [KEY=VALUE ...] [--multirun] [--config-dir FOLDER]
-
-      $APP_CONFIG_GROUPS
-      `--cfg job` prints an experiment's options, and `--hydra-help` the other flags.

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from ecgtf.training.runs.run import open_run
     from ecgtf.workflows.train import train
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "Record",
     "delineate",

@@ -12,6 +12,7 @@ MOVED = {
     "ecgtf.beats.delineation": "ecgtf.beats.waves.delineation",
     "ecgtf.beats.online": "ecgtf.beats.detectors.default.online",
     "ecgtf.beats.pipeline": "ecgtf.beats.detectors.pipeline",
+    "ecgtf.datasets.quality": "ecgtf.augmentation.recipes.quality",
     "ecgtf.evaluation.console": "ecgtf.reports.console",
     "ecgtf.evaluation.hrv_plots": "ecgtf.reports.plots.hrv",
     "ecgtf.evaluation.report": "ecgtf.reports.report",

@@ -125,3 +125,13 @@ def _statements(node: ast.AST) -> Iterator[ast.AST]:
         for statement in getattr(node, block, ()):
             yield statement
             yield from _statements(statement)
+
+
+@cache
+def package_digest(parts: tuple[str, ...]) -> str:
+    """A digest of all the Python code in these folders and files of ecgtf."""
+    digest = hashlib.sha256()
+    for place in (_PACKAGE / part for part in parts):
+        for file in sorted(place.rglob("*.py")) if place.is_dir() else [place]:
+            digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:16]

@@ -6,7 +6,7 @@ import logging
 from collections.abc import Callable, Iterable, Iterator, MutableMapping
 from dataclasses import dataclass, field
 from importlib import import_module
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 ENTRY_POINT_GROUP = "ecgtf.plugins"
 
@@ -24,6 +24,17 @@ class Part:
     def __getitem__(self, key: str) -> Any:
         """A key as the configuration has it: `name`, or an option."""
         return self.name if key == "name" else self.options[key]
+
+
+class KeepsArguments:
+    """Remembers what an object was made with, so that a network that was put together by hand can be stored by name."""
+
+    made_with: tuple[tuple[Any, ...], dict[str, Any]]
+
+    def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
+        made = super().__new__(cls)
+        vars(made)["made_with"] = arguments, keywords
+        return made
 
 
 class Family(MutableMapping[str, Any]):

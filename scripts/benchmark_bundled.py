@@ -21,8 +21,8 @@ import pandas as pd
 from scipy.signal import butter, resample_poly, sosfilt
 
 import ecgtf
+from ecgtf.augmentation.recipes.quality import SIGNALS, made_up_signal
 from ecgtf.datasets import make_folds, prepare_windows
-from ecgtf.datasets.quality import SIGNALS, made_up_signal
 from ecgtf.evaluation.calibration import expected_calibration_error
 from ecgtf.files import data_dir, write_text
 from ecgtf.filters.gaps import bridge

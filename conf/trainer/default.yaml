@@ -2,7 +2,7 @@
 max_epochs: 10
 batch_size: 32 # for each process
 epoch_size: null # windows drawn in an epoch; null means as many as the training set holds
-keep: best # the epoch with the best validation macro-F1 (with several labels, macro AUC), or last
+keep: best # the epoch with the best validation macro-F1 (with several labels macro AUC, in a regression MAE), or last
 patience: 10 # stop after this many epochs without a better one; null never stops
 accelerator: auto # cuda if there is one, else cpu; or mps
 devices: 1 # more than one trains with DDP

@@ -1,14 +1,13 @@
-"""Tasks, windows, splits, augmentation and batches."""
+"""Tasks, windows, splits and batches."""
 
 from typing import TYPE_CHECKING
 
 from ecgtf.lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from ecgtf.datasets.augmentation import Augmentation
     from ecgtf.datasets.batches import Batch
     from ecgtf.datasets.frontend import Frontend
-    from ecgtf.datasets.module import ECGData
+    from ecgtf.datasets.module import Augmentation, ECGData
     from ecgtf.datasets.preparation.prepare import prepare_windows
     from ecgtf.datasets.sampling import Balance
     from ecgtf.datasets.splitting.splits import Protocol, make_folds
@@ -32,10 +31,9 @@ __all__ = [
 __getattr__ = lazy_exports(
     __name__,
     {
-        "augmentation": ["Augmentation"],
         "batches": ["Batch"],
         "frontend": ["Frontend"],
-        "module": ["ECGData"],
+        "module": ["Augmentation", "ECGData"],
         "preparation.prepare": ["prepare_windows"],
         "sampling": ["Balance"],
         "splitting.splits": ["Protocol", "make_folds"],

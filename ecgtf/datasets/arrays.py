@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from ecgtf.datasets.preparation.cache import digest_of
 from ecgtf.datasets.task import LABEL_SEPARATOR, Task
 from ecgtf.datasets.windows import Windows
+from ecgtf.datasets.workers import MappedArray
+from ecgtf.targets import Regression
 
 
 def windows_from_arrays(
@@ -19,14 +21,19 @@ def windows_from_arrays(
     patients: Sequence[Any] | np.ndarray | None,
     classes: Sequence[str] | None,
     split: Sequence[str] | np.ndarray | None,
+    target: str | Sequence[str] | None = None,
+    leads: Sequence[str] | None = None,
 ) -> Windows:
     """Check the arguments of `ECGData.from_arrays`, and make each row of `x` a window."""
     signals = _as_signals(x)
     count, n_leads, length = signals.shape
-    for name, values in (("labels", labels), ("patients", patients), ("split", split)):
-        if values is not None and len(values) != count:
-            raise ValueError(f"x holds {count} windows, but {name} has {len(values)} entries. Give one for each.")
-    names, found, multilabel = _as_labels(labels, classes)
+    for name, given in (("labels", labels), ("patients", patients), ("split", split)):
+        if given is not None and len(given) != count:
+            raise ValueError(f"x holds {count} windows, but {name} has {len(given)} entries. Give one for each.")
+    if leads is not None and len(leads) != n_leads:
+        raise ValueError(f"x has {n_leads} leads, but leads names {len(leads)}. Give one name for each.")
+    values = None if target is None else _as_values(labels, [target] if isinstance(target, str) else list(target))
+    names, found, multilabel = _as_labels(labels, classes) if values is None else ("", list(values), False)
     rows = np.arange(count)
     if patients is not None and pd.isna(np.asarray(patients)).any():
         raise ValueError("patients has a missing value. Give each window its patient, so that none is in two sets.")
@@ -39,9 +46,22 @@ def windows_from_arrays(
             raise ValueError(f"split holds {min(unknown)!r}. Give each window one of 'train', 'val' and 'test'.")
     if not (np.isfinite(fs) and fs > 0):
         raise ValueError(f"fs must be a positive rate in hertz, not {fs}.")
-    task = Task("arrays", "folder", fs=fs, window_s=length / fs, leads=list(range(n_leads)))
+    task = Task("arrays", "folder", fs=fs, window_s=length / fs, leads=list(leads or range(n_leads)))
     table = table.assign(start=0, first=0, last=length, start_s=0.0, end_s=length / fs)
-    return Windows(task, table, found, [], signals, {}, multilabel=multilabel)
+    kind = None if values is None else Regression.kind
+    return Windows(task, table, found, [], signals, {}, multilabel=multilabel, metadata=values, kind=kind)
+
+
+def _as_values(labels: Any, columns: list[str]) -> pd.DataFrame:
+    if isinstance(labels, pd.DataFrame) and set(columns) <= set(labels):
+        labels = labels[columns]
+    try:
+        values = np.asarray(labels, dtype=float).reshape(len(labels), -1)
+    except (TypeError, ValueError):
+        raise ValueError("With target=, labels must be numbers, and NaN where one is missing.") from None
+    if values.shape[1] != len(columns) or np.isinf(values).any():
+        raise ValueError(f"labels must hold a finite number or NaN for each of {', '.join(columns)} in each row.")
+    return pd.DataFrame(values, columns=columns)
 
 
 def _as_signals(x: ArrayLike) -> np.ndarray:
@@ -57,7 +77,7 @@ def _as_signals(x: ArrayLike) -> np.ndarray:
     for row, window in enumerate(signals):  # a row at a time, since x may be memory-mapped
         if not np.isfinite(window).all():
             raise ValueError(f"x[{row}] holds NaN or infinite samples. Fill the gaps, or leave that window out.")
-    return signals
+    return signals.view(MappedArray)
 
 
 def _as_labels(labels: Any, classes: Sequence[str] | None) -> tuple[list[str], list[str], bool]:

@@ -1,7 +1,7 @@
 """Reading windows into batches, for training and for scoring."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, NotRequired, TypedDict
 
@@ -11,14 +11,14 @@ from filelock import FileLock
 from torch import Tensor
 from torch.utils.data import Dataset
 
-from ecgtf.datasets.augmentation import MARGIN, Augmenter
+from ecgtf.augmentation import Augmenter, Excerpts
+from ecgtf.datasets.covariates import COVARIATES
 from ecgtf.datasets.features.beats import OTHER_LEAD
 from ecgtf.datasets.frontend import Frontend
-from ecgtf.datasets.new_rhythm import RHYTHMS, replay
 from ecgtf.datasets.preparation.cache import content_key, remove_partial_files, save_rows
-from ecgtf.datasets.quality import QualityMixer
 from ecgtf.datasets.sampling import Draw
 from ecgtf.datasets.windows import Windows, crop_starts
+from ecgtf.datasets.workers import MappedArray
 from ecgtf.files import cache_dir
 from ecgtf.filters.noise import NoiseMixer
 from ecgtf.fingerprint import code_digest
@@ -33,11 +33,13 @@ class Batch(TypedDict):
 
     Attributes:
         signal: (n, leads, samples), float32.
-        features: (n, features), which has no columns unless the model takes features.
-        target: (rows,) class indices, or with several labels (rows, classes) of 0 and 1.
+        features: (n, features), which has no columns unless the model takes features or covariates.
+        target: (rows,) class indices; with several labels (rows, classes) of 0 and 1; in a regression
+            (rows, columns) of values.
         row: For whole recordings, which row of `target` each of the n crops belongs to.
         speed: (n,), only while `signal` still awaits its augmentation on the model's device.
         seed: Of a training batch's augmentation.
+        on_images: What that augmentation does to the network's images, if anything.
     """
 
     signal: Tensor
@@ -46,17 +48,23 @@ class Batch(TypedDict):
     row: NotRequired[Tensor]
     speed: NotRequired[Tensor]
     seed: NotRequired[int]
+    on_images: NotRequired[Callable[[Tensor], Tensor]]
 
 
 class _Batches(Dataset[Batch]):
+    made_by: Any = None
+    """The `ECGData` whose loader this is, for a `Classifier` that is given the loader alone."""
+
     def __init__(self, windows: Windows, frontend: Frontend) -> None:
-        self.windows, self.frontend = windows, frontend
+        self.windows, self.frontend, self._known = windows, frontend, windows.features
+        if frontend.covariates.categories:
+            self._known = self._known | {COVARIATES: frontend.covariates.encode(windows.described)}
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"plugins": _Plugins(), **vars(self)}
+        return {"plugins": _Plugins(), **vars(self), "made_by": None}
 
     def _of_beats(self, rows: np.ndarray) -> dict[str, np.ndarray]:
-        return {name: values[rows] for name, values in self.windows.features.items()}
+        return {name: values[rows] for name, values in self._known.items()}
 
     def _finished(self, signal: np.ndarray, of_beats: dict[str, np.ndarray], target: np.ndarray) -> Batch:
         signal = self.frontend.clean(signal)
@@ -122,7 +130,6 @@ class TrainingBatches(_Batches):
     augmentation to the model's device, unless a NumPy denoiser or a detector has to see the result.
 
     `by_patient` lets a window move within its labelled stretch, which would leak in any other kind of split.
-    `reordered` holds the made-up beats that `new_rhythm` draws from.
     """
 
     def __init__(
@@ -132,57 +139,36 @@ class TrainingBatches(_Batches):
         augmenter: Augmenter,
         by_patient: bool,
         defer: bool = False,
-        reordered: Windows | None = None,
     ) -> None:
         super().__init__(windows, frontend)
-        self.augmenter, self.by_patient, self.reordered = augmenter, by_patient, reordered
+        self.augmenter, self.by_patient = augmenter, by_patient
         self.defers = defer and not frontend.reads_signal
-        settings, is_simple = augmenter.settings, windows.n_leads == 1 and not windows.multilabel
-        self.replays = is_simple and windows.task.unit == "window" and set(RHYTHMS) <= set(windows.classes)
-        if settings.new_rhythm and not self.replays and reordered is None:
-            log.warning(
-                "augment.new_rhythm has no effect: it needs one-lead windows with classes named normal and af, or "
-                "the one-lead beats of data=beats_aami, split by patient."
-            )
-        self.quality = None
-        if settings.no_ecg or settings.artefacts:
-            if is_simple and windows.task.unit == "window":
-                self.quality = QualityMixer(settings, windows.classes, frontend.fs, augmenter.root)
-            else:
-                log.warning("augment.no_ecg and augment.artefacts have no effect: they need one-lead windows.")
-        if settings.other_lead and windows.task.leads:
+        if augmenter.settings.other_lead and windows.task.leads:
             log.warning("augment.other_lead has no effect: data.leads names the leads.")
 
     def __getitem__(self, draw: Draw) -> Batch:
         rows, rng, augmenter = draw.rows, np.random.default_rng([draw.seed, 1]), self.augmenter
         origin, speed = self._place(rows, rng)
-        margin = MARGIN if augmenter.settings.stretch else 0
+        player = augmenter.player
         is_other = rng.random(len(rows)) < (0 if self.windows.task.leads else augmenter.settings.other_lead)
         leads = is_other * rng.integers(1, 2**30, len(rows))
-        signal = self.windows.read(rows, origin - margin, augmenter.excerpt_length, leads)
+        signal = self.windows.read(rows, origin - player.margin, player.excerpt_length, leads)
         target, of_beats = self.windows.targets[rows], self._of_beats(rows)
         for name, values in of_beats.items():
             if name + OTHER_LEAD in of_beats:
                 values[is_other] = of_beats[name + OTHER_LEAD][is_other]
-        if made := self.reordered:
-            chosen = rng.random(len(rows)) < augmenter.settings.new_rhythm
-            beats = rng.integers(len(made.table), size=chosen.sum())
-            # A made-up beat takes over the shift and the speed of the one that it replaces.
-            starts = made.places[beats, 1] + (origin - margin - self.windows.places[rows, 1])[chosen]
-            signal[chosen], target[chosen] = made.read(beats, starts, augmenter.excerpt_length), made.targets[beats]
-            for name, values in made.features.items():
-                of_beats[name][chosen] = values[beats]
-        if self.replays and augmenter.settings.new_rhythm:
-            speed[self._replay(signal[:, 0, margin : margin + augmenter.length], target, rng)] = 1
-        if self.quality:
-            speed[self.quality.mix(signal[:, 0, margin : margin + augmenter.length], target, rng)] = 1
+        window, shift = slice(player.margin, player.margin + player.length), origin - self.windows.places[rows, 1]
+        augmenter.on_excerpts(Excerpts(signal, window, shift - player.margin, speed, target, of_beats), rng)
         speeds = torch.from_numpy(speed.astype(np.float32))
         if not self.defers:
-            signal = augmenter(torch.from_numpy(signal), speeds, draw.seed).numpy()
+            changed = augmenter.on_signal(torch.from_numpy(signal), torch.from_numpy(target), speeds, draw.seed)
+            signal, target = (tensor.numpy() for tensor in changed)
         batch = self._finished(signal, of_beats, target)
         batch["seed"] = draw.seed
         if self.defers:
             batch["speed"] = speeds
+        if on_images := augmenter.for_images(draw.seed):
+            batch["on_images"] = on_images
         return batch
 
     def _place(self, rows: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -204,17 +190,6 @@ class TrainingBatches(_Batches):
             earliest, latest = np.clip(start - reach, first, end), np.clip(start + reach, first, end)
         return np.round(earliest + rng.random(len(rows)) * (latest - earliest)).astype(int), speed
 
-    def _replay(self, windows: np.ndarray, target: np.ndarray, rng: np.random.Generator) -> list[int]:
-        """By chance, replay normal and AF windows in either rhythm, in place. Returns which were."""
-        indices, replayed = [self.windows.classes.index(rhythm) for rhythm in RHYTHMS], []
-        chosen = np.isin(target, indices) & (rng.random(len(target)) < self.augmenter.settings.new_rhythm)
-        for row in np.flatnonzero(chosen).tolist():
-            rhythm = rng.integers(len(RHYTHMS))
-            if (window := replay(windows[row], self.frontend.fs, RHYTHMS[rhythm], rng)) is not None:
-                windows[row], target[row] = window, indices[rhythm]
-                replayed.append(row)
-        return replayed
-
 
 def cleaned_once(windows: Windows, frontend: Frontend) -> tuple[Windows, Frontend]:
     """If cleaning is slow, cached clean windows and a front end that leaves them alone; else the arguments."""
@@ -229,5 +204,5 @@ def cleaned_once(windows: Windows, frontend: Frontend) -> tuple[Windows, Fronten
             rows = (frontend.clean(windows.samples(np.array([row]))) for row in range(count))
             save_rows(rows, (count, windows.n_leads, windows.task.length), np.float32, path)
     table = windows.table.assign(source=np.arange(count), start=0, first=0, last=windows.task.length)
-    cleaned = replace(windows, table=table, signals=np.load(path, mmap_mode="r"))
+    cleaned = replace(windows, table=table, signals=np.load(path, mmap_mode="r").view(MappedArray))
     return cleaned, replace(frontend, denoise=replace(frontend.denoise, name="none", options={}))

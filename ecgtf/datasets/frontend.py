@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import torch
 
+from ecgtf.datasets.covariates import COVARIATES, Covariates
 from ecgtf.datasets.features.beats import BEAT_FEATURES
 from ecgtf.datasets.features.windows import WINDOW_FEATURES, describe_windows
 from ecgtf.filters import denoise
@@ -27,6 +28,7 @@ class Frontend:
         denoise: A denoiser, a decomposition, or "none".
         detector: What finds the beats behind the features; "reference" takes annotated ones where there are any.
         features: The sets of features to compute from the first lead, such as "rr" and "shape".
+        covariates: The metadata that follows them.
     """
 
     fs: float
@@ -34,6 +36,7 @@ class Frontend:
     denoise: Part = field(default_factory=lambda: Part("none"))
     detector: Part = field(default_factory=lambda: Part("reference"))
     features: list[str] = field(default_factory=list)
+    covariates: Covariates = field(default_factory=Covariates)
 
     def __post_init__(self) -> None:
         name = self.denoise.name
@@ -55,8 +58,8 @@ class Frontend:
 
     @property
     def n_features(self) -> int:
-        """How many numbers the features are in all."""
-        return sum(self._sizes[name] for name in self.features)
+        """How many numbers the features are in all, with the covariates."""
+        return sum(self._sizes[name] for name in self.features) + len(self.covariates.inputs)
 
     @property
     def live_detector(self) -> Part:
@@ -91,9 +94,20 @@ class Frontend:
         return denoise(windows, self.fs, self.denoise.name, **self.denoise.options).astype(np.float32)
 
     def describe(self, windows: np.ndarray, of_beats: dict[str, np.ndarray]) -> np.ndarray:
-        """Features (n, n_features) of windows (n, leads, samples). Those of beats are given, each (n, size)."""
-        if not (self.features and len(windows)):
+        """Features (n, n_features) of windows (n, leads, samples).
+
+        Those of beats, and the encoded "covariates", are given in `of_beats`, each (n, size).
+        """
+        if not (self.n_features and len(windows)):
             return np.empty((len(windows), self.n_features), dtype=np.float32)
+        parts = [self._of_signal(windows, of_beats)] if self.features else []
+        if names := list(self.covariates.categories):
+            if COVARIATES not in of_beats:
+                raise ValueError(f"The model also reads {', '.join(names)}. Give them as metadata.")
+            parts.append(of_beats[COVARIATES])
+        return np.concatenate(parts, axis=1, dtype=np.float32)
+
+    def _of_signal(self, windows: np.ndarray, of_beats: dict[str, np.ndarray]) -> np.ndarray:
         if self.unit == "beat":
             return np.concatenate([of_beats[name] for name in self.features], axis=1)
         # Only the default detector releases Python's lock, and a user's may not be safe on several threads.

@@ -1,29 +1,33 @@
 """`ECGData`: windows and their split as a LightningDataModule."""
 
 import logging
-import os
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Iterator, Sequence
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pytorch_lightning as pl
 import torch
 from numpy.typing import ArrayLike
 from torch.utils.data import DataLoader, Dataset
 
+from ecgtf.augmentation import Augmentation, Augmenter, TrainingSet
+from ecgtf.augmentation.step import AnnotatedBeats
 from ecgtf.datasets.arrays import windows_from_arrays
-from ecgtf.datasets.augmentation import Augmentation, Augmenter
 from ecgtf.datasets.batches import Batch, ScoringBatches, TrainingBatches
+from ecgtf.datasets.features.beats import beat_features
 from ecgtf.datasets.frontend import Frontend
+from ecgtf.datasets.preparation.segmentation import class_of
+from ecgtf.datasets.preparation.signals import MappedSignals
 from ecgtf.datasets.preparation.sources import data_root
-from ecgtf.datasets.reordering import reordered_beats
 from ecgtf.datasets.sampling import Balance, BalancedSampler
 from ecgtf.datasets.splitting.splits import Protocol, make_folds
-from ecgtf.datasets.windows import MappedSignals, Windows
+from ecgtf.datasets.windows import Windows
+from ecgtf.datasets.workers import make_loader
+from ecgtf.targets import Target
 
 BATCH_SIZE = 32
-MOST_WORKERS = 8
 
 log = logging.getLogger(__name__)
 
@@ -66,7 +70,7 @@ class ECGData(pl.LightningDataModule):
         task = windows.task
         self.windows, self.split, self.batch_size = windows, np.asarray(split), batch_size
         self.balance, self.frontend = balance or Balance(), frontend or Frontend(task.fs, task.unit)
-        self.augmenter = Augmenter(augmentation or Augmentation(), task.fs, task.length, data_root(task))
+        self.augmentation = augmentation or Augmentation()
         self.epoch_size, self.workers, self.seed, self.by_patient = epoch_size, workers, seed, by_patient
         self._first_epoch = 0
 
@@ -82,6 +86,8 @@ class ECGData(pl.LightningDataModule):
         split: Sequence[str] | np.ndarray | None = None,
         test_fraction: float = Protocol.test_fraction,
         val_fraction: float = Protocol.val_fraction,
+        target: str | Sequence[str] | None = None,
+        leads: Sequence[str] | None = None,
         **options: Any,
     ) -> "ECGData":
         """Windows from arrays, split by patient with each class's share kept.
@@ -89,13 +95,16 @@ class ECGData(pl.LightningDataModule):
         Args:
             x: (n, samples) or (n, leads, samples), with no NaN. It is not copied, and may be memory-mapped.
             labels: A name or number for each window. For several labels a window: lists of names, names joined
-                by ";", or an array (n, classes) of 0 and 1.
+                by ";", or an array (n, classes) of 0 and 1. With `target`, numbers (n,) or (n, columns).
             fs: The sampling rate in hertz.
             patients: Who each window is from. Without it each window counts as a patient, with a warning.
             classes: The class names in the order of the network's outputs; by default the labels, sorted.
             split: "train", "val" or "test" for each window, to use a split of your own.
             test_fraction: The test set's share of the windows.
             val_fraction: The validation set's share of the rest.
+            target: Makes it a regression, and names the column or columns of `labels`, as in "age". A window whose
+                values are all NaN is left out.
+            leads: The leads' names, by which a saved model finds them in a file; by default it takes them in order.
             **options: Those of `ECGData`, such as `batch_size` and `augmentation`. They do not change the split.
 
         Example:
@@ -105,18 +114,49 @@ class ECGData(pl.LightningDataModule):
             >>> data.classes, tuple(next(iter(data.test_dataloader()))["signal"].shape)
             (['af', 'normal'], (8, 12, 500))
         """
-        windows = windows_from_arrays(x, labels, fs, patients, classes, split)
+        windows = windows_from_arrays(x, labels, fs, patients, classes, split, target, leads)
         if patients is None and split is None:
             log.warning("Without patients=, one person's windows can be in two sets, which inflates the scores.")
         if split is not None and "test" not in list(split):
             test_fraction = 0
         protocol = Protocol(folds=1, test_fraction=test_fraction, val_fraction=val_fraction)
-        return cls(windows, make_folds(windows, protocol)[0], **options)
+        known, sets = np.flatnonzero(windows.target.is_known(windows.described)), np.full(len(windows.table), "", "<U5")
+        if len(known) < len(sets):
+            log.warning("%d of %d windows have no value, and are left out.", len(sets) - len(known), len(sets))
+        sets[known] = make_folds(windows.taking(known), protocol)[0]
+        return cls(windows, sets, **options)
 
     @property
     def classes(self) -> list[str]:
-        """The class names, in the order of the targets."""
+        """The class names, or a regression's columns, in the order of the targets."""
         return self.windows.classes
+
+    @cached_property
+    def target(self) -> Target:
+        """What is predicted, fitted to the training set."""
+        rows = self.rows("train")
+        return self.windows.target.fitted(self.windows.targets[rows]) if len(rows) else self.windows.target
+
+    @cached_property
+    def augmenter(self) -> Augmenter:
+        """The steps of the augmentation, built for the training set."""
+        task, has_whole_recordings = self.windows.task, isinstance(self.windows.signals, MappedSignals)
+        training_set = TrainingSet(
+            task.fs,
+            task.length,
+            self.target,
+            leads=task.leads,
+            unit=task.unit,
+            before=task.before,
+            labelling=task.labelling,
+            root=data_root(task),
+            seed=self.seed,
+            annotated=partial(_annotated, self.windows, self.rows("train"))
+            if self.by_patient and has_whole_recordings
+            else None,
+            describe_beats=partial(_describe_beats, self.frontend),
+        )
+        return Augmenter(self.augmentation, training_set)
 
     @property
     def multilabel(self) -> bool:
@@ -134,25 +174,16 @@ class ECGData(pl.LightningDataModule):
 
     def train_dataloader(self) -> DataLoader[Batch]:
         """Balanced, shuffled batches. Under a `Trainer` their augmentation is finished on the model's device."""
-        table = self.windows.table.iloc[self.rows("train")]
+        table = self.windows.described.iloc[self.rows("train")]
+        table = pd.DataFrame({"label": self.target.balanced_by(table), "patient": table["patient"]})
         rank, processes = (self.trainer.global_rank, self.trainer.world_size) if self.trainer else (0, 1)
         size = self.epoch_size or len(table)
         sampler = BalancedSampler(table, self.balance, size, self.batch_size, self.seed, rank, processes)
         sampler.set_epoch(self._first_epoch)  # workers prefetch before Lightning tells the sampler where it resumes
-        batches = TrainingBatches(
-            self.windows, self.frontend, self.augmenter, self.by_patient, self.trainer is not None, self._reordered
-        )
+        # A loader that is handed to a Trainer by itself has nobody to finish its batches.
+        defers = self.trainer is not None and self.trainer.state.status == "running"
+        batches = TrainingBatches(self.windows, self.frontend, self.augmenter, self.by_patient, defers)
         return self.loader(batches, sampler)
-
-    @cached_property
-    def _reordered(self) -> Windows | None:
-        """Made-up beats from the training patients, if they are asked for and the task allows them."""
-        windows = self.windows
-        has_classes = windows.task.labelling == "beats_aami" and {"N", "S", "V"} <= set(windows.classes)
-        is_whole = self.by_patient and windows.n_leads == 1 and isinstance(windows.signals, MappedSignals)
-        if not (self.augmenter.settings.new_rhythm and has_classes and is_whole):
-            return None
-        return reordered_beats(windows, self.rows("train"), self.frontend.features, self.seed)
 
     def val_dataloader(self) -> DataLoader[Batch]:
         """The validation set, in order."""
@@ -169,12 +200,14 @@ class ECGData(pl.LightningDataModule):
     def loader(self, batches: Dataset[Batch], sampler: BalancedSampler | None = None) -> DataLoader[Batch]:
         """A loader of whole batches, with workers and pinned memory to suit the trainer's device."""
         device = self.trainer.strategy.root_device if self.trainer else torch.device("cpu")
+        batches.made_by = self  # type: ignore[attr-defined]
         return make_loader(batches, device, self.workers, sampler, self.trainer.num_devices if self.trainer else 1)
 
     def on_after_batch_transfer(self, batch: Any, dataloader_idx: int) -> Any:
         """Finish a training batch's augmentation, now that it is on the model's device."""
         if isinstance(batch, dict) and "speed" in batch:
-            batch["signal"] = self.augmenter(batch["signal"].float(), batch.pop("speed").float(), batch["seed"])
+            excerpts, speed = batch["signal"].float(), batch.pop("speed").float()
+            batch["signal"], batch["target"] = self.augmenter.on_signal(excerpts, batch["target"], speed, batch["seed"])
         return batch
 
     def state_dict(self) -> dict[str, int]:
@@ -186,23 +219,16 @@ class ECGData(pl.LightningDataModule):
         self._first_epoch = state_dict["first_epoch"]
 
 
-def make_loader(
-    batches: Dataset[Batch],
-    device: torch.device,
-    workers: int | None = None,
-    sampler: BalancedSampler | None = None,
-    processes: int = 1,
-) -> DataLoader[Batch]:
-    """By default a CPU prepares its own batches, since workers would take its cores, and a GPU gets the spare ones."""
-    if workers is None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        workers = 0 if device.type == "cpu" else min(MOST_WORKERS, max(0, cores // processes - 1))
-    return DataLoader(
-        batches,
-        batch_size=None,
-        sampler=sampler,
-        num_workers=workers,
-        persistent_workers=workers > 0,
-        pin_memory=device.type == "cuda",
-        generator=torch.Generator(),  # the global one is left to dropout, which then does not depend on the workers
-    )
+def _annotated(windows: Windows, rows: np.ndarray) -> Iterator[AnnotatedBeats]:
+    """The whole recordings that these rows belong to."""
+    task = windows.task
+    for number in np.unique(windows.places[rows, 0]):
+        source = windows.sources[number]
+        samples, symbols = source.annotations().beats()
+        peaks = np.round(samples * (task.fs / source.read().fs if task.resample else 1)).astype(int)
+        classes = {symbol: class_of(task, symbol) or "" for symbol in set(symbols)}
+        yield AnnotatedBeats(windows.signals[number], peaks, np.array([classes[s] for s in symbols], dtype=str))
+
+
+def _describe_beats(frontend: Frontend, x: np.ndarray, peaks_s: np.ndarray) -> dict[str, np.ndarray]:
+    return beat_features(x, frontend.fs, peaks_s, frontend.features)

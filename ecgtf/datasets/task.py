@@ -1,13 +1,15 @@
-"""What to classify: the settings of the `data` group."""
+"""What to predict: the settings of the `data` group."""
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from ecgtf.targets import LABEL_SEPARATOR
+from ecgtf.targets.single_label import UNREADABLE
+
+__all__ = ["LABEL_SEPARATOR", "UNREADABLE", "Task"]
+
 UNITS = ("window", "beat", "recording")
-LABEL_SEPARATOR = ";"
-# The label of a window that holds no ECG to classify.
-UNREADABLE = "unreadable"
 
 
 @dataclass
@@ -44,6 +46,10 @@ class Task:
     resample: bool = True
     database_options: dict[str, Any] = field(default_factory=dict)
     classes: list[str] | None = None
+    target: Any = None  # None, a column's name or a list of them
+    label_map: Any = field(default_factory=dict)  # OmegaConf would refuse the numbers that a table uses as labels
+    train_fraction: float = 1.0
+    file_leads: Any = None  # None, "standard" or a list
 
     def __post_init__(self) -> None:
         for key in ("root", "folder", "labels"):
@@ -51,6 +57,7 @@ class Task:
                 setattr(self, key, str(getattr(self, key)))
         self._check_leads()
         self._check_classes()
+        self._check_target()
         if self.unit not in UNITS:
             raise ValueError(f"data.unit must be window, beat or recording, not {self.unit}.")
         if not 0 <= self.max_missing <= 1:
@@ -86,6 +93,17 @@ class Task:
             raise ValueError(f"data.classes must list two or more classes, each once; not {self.classes}.")
         if UNREADABLE in self.classes and (self.classes[-1] != UNREADABLE or len(self.classes) < 3):
             raise ValueError(f"data.classes must have {UNREADABLE} last, after two or more others.")
+
+    def _check_target(self) -> None:
+        if self.target is not None:
+            self.target = [str(name) for name in (self.target if isinstance(self.target, list) else [self.target])]
+            if not self.target or len(set(self.target)) < len(self.target):
+                raise ValueError(f"data.target must name a column, or list each of several once; not {self.target}.")
+        if not isinstance(self.label_map, dict) or any(isinstance(new, dict | list) for new in self.label_map.values()):
+            raise ValueError("data.label_map gives labels other names, as in +data.label_map.afib=af.")
+        self.label_map = {str(old): None if new is None else str(new) for old, new in self.label_map.items()}
+        if not 0 < self.train_fraction <= 1:
+            raise ValueError(f"data.train_fraction must be above 0 and at most 1, not {self.train_fraction}.")
 
     @property
     def judges_quality(self) -> bool:

@@ -1,7 +1,8 @@
 """A task's windows: a table in memory, and samples that may stay on disk."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,11 @@ import pandas as pd
 
 from ecgtf.datasets.preparation.signals import MappedSignals
 from ecgtf.datasets.preparation.sources import Inventory, Source
-from ecgtf.datasets.task import LABEL_SEPARATOR, Task
+from ecgtf.datasets.task import Task
+from ecgtf.targets import Target, as_target
+from ecgtf.targets.base import labels_in
+
+_PLACE_COLUMNS = ["source", "start", "first", "last"]
 
 
 @dataclass
@@ -20,7 +25,7 @@ class Windows:
         task: The settings that cut them.
         table: A row each. `source` indexes `signals`; `start` is the first sample, and the label holds from `first` to
             `last`. It also has the columns of split.csv.
-        classes: The class names, in the order of the network's outputs.
+        classes: The class names, or a regression's columns, in the order of the network's outputs.
         sources: The recordings, if they came from files.
         signals: For each source, (leads, samples) at `task.fs`. The first `n_leads` are the model's.
         inventory: How much of each database was used.
@@ -30,6 +35,8 @@ class Windows:
         notes: What the report should say about the data.
         multilabel: Whether a row may have several labels, joined by ";".
         in_counts: The records whose unit is not a voltage.
+        metadata: What else is known of each row of `table`, such as `age`.
+        kind: The kind of `target`. None means classes, of which `multilabel` says whether several may hold.
     """
 
     task: Task
@@ -43,16 +50,25 @@ class Windows:
     notes: list[str] = field(default_factory=list)
     multilabel: bool = False
     in_counts: list[str] = field(default_factory=list)
+    metadata: pd.DataFrame | None = None
+    kind: str | None = None
 
     def __post_init__(self) -> None:
-        labels = self.table["label"]
-        if self.multilabel:
-            codes, combinations = pd.factorize(labels)
-            rows = [np.isin(self.classes, text.split(LABEL_SEPARATOR)) for text in combinations]
-            self.targets = np.array(rows, dtype=np.float32)[codes]
-        else:
-            self.targets = pd.Index(self.classes).get_indexer(labels).astype(np.int64)
-        self.places = self.table[["source", "start", "first", "last"]].to_numpy()
+        self.target: Target = as_target(self.classes, self.multilabel, self.kind)
+        self.targets = self.target.encode(self.described)
+        self.places = self.table[_PLACE_COLUMNS].to_numpy()
+
+    @cached_property
+    def described(self) -> pd.DataFrame:
+        """The table with its metadata, and without the columns that only say where the samples are."""
+        table = self.table.drop(columns=[*_PLACE_COLUMNS, "stop"], errors="ignore")
+        return table if self.metadata is None else table.join(self.metadata)
+
+    def taking(self, rows: np.ndarray) -> "Windows":
+        """These rows alone, in this order."""
+        metadata = None if self.metadata is None else self.metadata.iloc[rows].reset_index(drop=True)
+        features = {name: values[rows] for name, values in self.features.items()}
+        return replace(self, table=self.table.iloc[rows].reset_index(drop=True), features=features, metadata=metadata)
 
     @property
     def n_leads(self) -> int:
@@ -62,8 +78,8 @@ class Windows:
     @property
     def classes_present(self) -> list[str]:
         """The classes that at least one row has."""
-        present = self.targets.any(axis=0) if self.multilabel else np.isin(range(len(self.classes)), self.targets)
-        return [name for name, found in zip(self.classes, present, strict=True) if found]
+        present = labels_in(self.table["label"])
+        return [name for name in self.classes if name in present]
 
     def read(
         self, rows: np.ndarray, starts: np.ndarray, length: int, first_leads: np.ndarray | None = None

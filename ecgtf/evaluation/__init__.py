@@ -4,8 +4,9 @@ from ecgtf.evaluation.audit import audit
 from ecgtf.evaluation.calibration import choose_thresholds, expected_calibration_error, fit_calibration, reliability
 from ecgtf.evaluation.comparison import compare, compare_groups
 from ecgtf.evaluation.metrics import summarise
-from ecgtf.evaluation.runs import Run, find_runs, group_by_setting, read_run
+from ecgtf.evaluation.runs import Run, group_by_setting, read_run
 from ecgtf.evaluation.shortcut import spectrum_baseline
+from ecgtf.run_folders import find_runs
 
 __all__ = [
     "Run",

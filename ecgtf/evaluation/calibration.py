@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from scipy import optimize, special
 
 from ecgtf.evaluation.tally import Floats, plain, ratio
+from ecgtf.targets.multi_label import best_f1_thresholds
 
 BINS = 10
-DEFAULT_THRESHOLD = 0.5
 # Standard deviations of Gaussian priors that pull towards leaving the logits as they are.
 _LOG_TEMPERATURE_PRIOR = 0.5
 _BIAS_PRIOR = 1.0
@@ -37,14 +37,7 @@ def choose_thresholds(probabilities: ArrayLike, targets: ArrayLike) -> Floats:
         [0.2, 0.5]
     """
     scores, truth, _ = _checked(probabilities, targets, "probabilities")
-    thresholds = np.full(scores.shape[1], DEFAULT_THRESHOLD)
-    for k in np.flatnonzero(truth.any(0)):
-        levels, level = np.unique(scores[:, k], return_inverse=True)
-        hits, called = (np.bincount(level, weights)[::-1].cumsum()[::-1] for weights in (truth[:, k], None))
-        best = int(np.argmax(hits / (called + hits[0])))
-        below = levels[best - 1] if best else 0.0
-        thresholds[k] = max((below + levels[best]) / 2, np.nextafter(below, 1) if best else 0.0)
-    return thresholds
+    return best_f1_thresholds(scores, truth)
 
 
 def fit_calibration(logits: ArrayLike, targets: ArrayLike, weights: ArrayLike | None = None) -> tuple[float, Floats]:
@@ -68,7 +61,7 @@ def fit_calibration(logits: ArrayLike, targets: ArrayLike, weights: ArrayLike | 
         >>> round(temperature)
         5
     """
-    scores, truth, multilabel = _checked(logits, targets, "logits")
+    scores, truth, is_matrix = _checked(logits, targets, "logits")
     counts = np.ones(len(scores)) if weights is None else np.asarray(weights, float)
     if counts.shape != scores.shape[:1] or not (np.isfinite(counts) & (counts > 0)).all():
         raise ValueError(f"weights must be {len(scores)} positive numbers, one for each row")
@@ -81,7 +74,7 @@ def fit_calibration(logits: ArrayLike, targets: ArrayLike, weights: ArrayLike | 
     def loss_and_gradient(parameters: Floats) -> tuple[float, Floats]:
         scaled = scores * np.exp(-parameters[0])
         shifted = scaled + parameters[1:]
-        normaliser = np.logaddexp(0, shifted) if multilabel else special.logsumexp(shifted, 1, keepdims=True)
+        normaliser = np.logaddexp(0, shifted) if is_matrix else special.logsumexp(shifted, 1, keepdims=True)
         excess = (np.exp(shifted - normaliser) - truth) * counts[:, None]
         loss = counts @ (normaliser.sum(1) - (shifted * truth).sum(1)) + ((parameters / priors) ** 2).sum() / 2
         gradient = np.r_[-(excess * scaled).sum(), excess.sum(0)] + parameters / priors**2
@@ -118,10 +111,10 @@ def reliability(probabilities: ArrayLike, targets: ArrayLike, bins: int = BINS) 
     A bin has its edges `low` and `high`, a `count`, the mean `probability` and the observed `frequency`. The last two
     are None in an empty bin.
     """
-    scores, truth, multilabel = _checked(probabilities, targets, "probabilities")
+    scores, truth, is_matrix = _checked(probabilities, targets, "probabilities")
     if bins < 1:
         raise ValueError(f"bins must be 1 or more, not {bins}")
-    if not multilabel:
+    if not is_matrix:
         scores, truth = scores.max(1), truth[np.arange(len(truth)), scores.argmax(1)]
     place = np.minimum((scores.ravel() * bins).astype(int), bins - 1)
     counts, stated, observed = (np.bincount(place, values, bins) for values in (None, scores.ravel(), truth.ravel()))

@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecgtf.evaluation.audit import FEW_PATIENTS
 from ecgtf.evaluation.bootstrap import percentile_interval
+from ecgtf.evaluation.figures import FIGURE_TITLES, FIGURES
 from ecgtf.evaluation.phrases import count
 from ecgtf.evaluation.runs import WINDOW_COLUMNS, Run, group_by_setting, read_run, same_setting
-from ecgtf.evaluation.scorer import CHALLENGE_CLASSES, Scorer
+from ecgtf.evaluation.scorers import SCORERS, Scorer, scorer_for
+from ecgtf.evaluation.scorers.classes import FEW_PATIENTS
 from ecgtf.evaluation.seeds import seed_margin, widen
-from ecgtf.evaluation.tally import FIGURE_TITLES, HEADLINE_TITLES, MULTILABEL_FIGURES, Floats, label_matrix
+from ecgtf.evaluation.tally import Floats
 
 __all__ = ["Run", "compare", "compare_groups", "default_figures", "name_groups", "read_run"]
 
 _NUMBER_COLUMNS = ["value", "low", "high", "difference", "difference_low", "difference_high", "deviation"]
-_SIGNED_FIGURES = ("mcc", "kappa")
 _OPTIONS_SHOWN = 4
 
 
@@ -48,7 +48,7 @@ def compare_groups(
 
     Args:
         groups: The runs of each group, a run a training seed, by the group's name.
-        figures: Keys of metrics.json, such as "macro_f1", "macro_auc" or "challenge_score".
+        figures: Keys of metrics.json, such as "macro_f1", "macro_auc" or "mae".
         seed: The seed of the resampling of patients.
 
     Returns:
@@ -68,12 +68,9 @@ def name_groups(runs: Sequence[Run]) -> list[tuple[str, list[Run]]]:
 
 
 def default_figures(runs: Sequence[Run]) -> list[str]:
-    """The two figures that suit these runs' kind of task."""
-    if any(run.multilabel for run in runs):
-        return ["macro_auc", "macro_f1"]
-    if all("challenge_score" in _figures_of(run) for run in runs):
-        return ["challenge_score", "macro_f1"]
-    return ["macro_f1", "accuracy"]
+    """The two figures that suit these runs' target. Of several kinds, those that most of the runs have."""
+    asked = Counter(figure for run in runs for figure in SCORERS[run.target.kind].main(run.target))
+    return sorted(asked, key=lambda figure: -sum(figure in _figures_of(run) for run in runs))[:2]
 
 
 @dataclass(eq=False)
@@ -87,7 +84,7 @@ class _Group:
 
     @cached_property
     def scorers(self) -> list[Scorer]:
-        return [Scorer(rows, run.classes, run.multilabel) for run, rows in zip(self.runs, self.tables, strict=True)]
+        return [scorer_for(rows, run.target) for run, rows in zip(self.runs, self.tables, strict=True)]
 
     @cached_property
     def patients(self) -> list[str]:
@@ -113,8 +110,6 @@ class _Group:
         return _Group(self.name, self.runs, tables, self.seed)
 
     def _stacked(self, results: list[dict[str, Floats]]) -> dict[str, Floats]:
-        # With one label a window, micro-F1 is accuracy.
-        results = [{"micro_f1": result["accuracy"]} | result for result in results]
         return {figure: np.stack([result[figure] for result in results]) for figure in results[0]}
 
 
@@ -133,10 +128,7 @@ def _compare(named: list[tuple[str, list[Run]]], figures: Sequence[str], seed: i
 
 
 def _figures_of(run: Run) -> list[str]:
-    if run.multilabel:
-        return list(MULTILABEL_FIGURES)
-    challenge = ["challenge_score"] if run.classes == sorted(CHALLENGE_CLASSES) else []
-    return [*HEADLINE_TITLES, "macro_auc", "micro_f1", *challenge]
+    return SCORERS[run.target.kind].known(run.target)
 
 
 def _check(named: list[tuple[str, list[Run]]], figures: Sequence[str]) -> None:
@@ -145,7 +137,11 @@ def _check(named: list[tuple[str, list[Run]]], figures: Sequence[str]) -> None:
     for name, runs in named:
         if not runs:
             raise ValueError(f"The group {name} has no runs. Give it at least one.")
-        if len({(run.multilabel, *run.classes) for run in runs}) > 1:
+        if unscored := [run.name for run in runs if not run.is_scored]:
+            raise ValueError(
+                f"{unscored[0]} has no test set. Score it on other data with ecgtf evaluate, or leave it out."
+            )
+        if len({(run.target.kind, *run.classes) for run in runs}) > 1:
             raise ValueError(f"The runs of the group {name} have different classes or kinds of label. Split it.")
         repeats = Counter(run.name if None in (run.setting, run.seed) else (run.setting, run.seed) for run in runs)
         if max(repeats.values()) > 1:
@@ -173,7 +169,7 @@ def _own_row(group: _Group, figure: str) -> dict[str, Any]:
         values = group.values[figure]
         value, deviation = float(values.mean()), values.std(ddof=1) if several else None
         if bounds := widen(value, percentile_interval(group.draws[figure], len(group.patients)), seed_margin(values)):
-            bounds = np.clip(bounds, -1 if figure in _SIGNED_FIGURES else 0, 1).tolist()
+            bounds = np.clip(bounds, *FIGURES[figure].bounds).tolist()
     low, high = bounds or (None, None)
     return {
         "run": group.name,
@@ -211,12 +207,12 @@ def _pair(baseline: _Group, group: _Group, notes: list[str]) -> tuple[_Group, _G
 def _obstacle(baseline: Run, run: Run, tables: list[pd.DataFrame], unit: str) -> str | None:
     if run.classes != baseline.classes:
         return f"its classes are {', '.join(run.classes)}, not {', '.join(baseline.classes)}"
-    if run.multilabel != baseline.multilabel:
-        return "only one of them is multi-label"
+    if run.target.kind != baseline.target.kind:
+        return f"one is {run.target.kind} and the other {baseline.target.kind}".replace("_", "-")
     if tables[0].empty:
         return f"they share no test {unit}. Train both with the same data, protocol and protocol.seed"
-    truth = np.stack([label_matrix(rows["label"], run.classes, run.multilabel) for rows in tables])
-    if relabelled := int((truth != truth[0]).any((0, 2)).sum()):
+    truth = np.stack([run.target.encode(rows).reshape(len(rows), -1) for rows in tables])
+    if relabelled := int((~np.isclose(truth, truth[0], equal_nan=True)).any((0, 2)).sum()):
         return f"they disagree on the true label of {count(relabelled, f'shared {unit}')}"
     return None
 
@@ -234,8 +230,10 @@ def _difference(baseline: _Group, group: _Group, figure: str) -> dict[str, Any]:
         verdict = "unclear"
     elif min(len(before), len(after)) == 1:
         verdict = f"{'higher' if low > 0 else 'lower'} (1 seed)"
+    elif (mode := FIGURES[figure].mode) is None:
+        verdict = "higher" if low > 0 else "lower"
     else:
-        verdict = "better" if low > 0 else "worse"
+        verdict = "better" if (low > 0) == (mode == "max") else "worse"
     return {
         "paired_windows": len(baseline.tables[0]),
         "paired_patients": patients,

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,10 +10,12 @@ from typing import Any
 import pandas as pd
 import yaml
 
-from ecgtf.evaluation.tally import HEADLINE_TITLES, MULTILABEL_FIGURES, require_columns
+from ecgtf.evaluation.scorers import SCORERS, target_of
+from ecgtf.evaluation.tally import require_columns
 from ecgtf.files import read_csv
+from ecgtf.targets import Target
 
-FORMAT_VERSIONS = (1, 2)
+FORMAT_VERSIONS = (1, 2, 3)
 WINDOW_COLUMNS = ["database", "record", "start_s"]
 # Besides the seed, these options do not change what a run learns.
 _NOT_THE_SETTING = (
@@ -22,6 +24,7 @@ _NOT_THE_SETTING = (
     "run_dir",
     "evaluate_on",
     "logger",
+    "subgroups",
     "data.root",
     "data.download",
     "trainer.workers",
@@ -46,9 +49,19 @@ class Run:
     config: dict[str, Any] = field(default_factory=dict)
 
     @property
+    def target(self) -> Target:
+        """What it predicts."""
+        return target_of(self.metrics)
+
+    @property
+    def is_scored(self) -> bool:
+        """Whether it has test figures, which a run of `protocol=final` does not."""
+        return "intervals" in self.metrics
+
+    @property
     def classes(self) -> list[str]:
-        """The names of the classes, sorted."""
-        return sorted(self.metrics["per_class"])
+        """The names of the classes, or of a regression's columns, sorted."""
+        return sorted(self.target.outputs)
 
     @property
     def multilabel(self) -> bool:
@@ -94,39 +107,19 @@ def read_run(folder: str | Path) -> Run:
     if (version := metrics.get("format_version", 1)) not in FORMAT_VERSIONS:
         raise ValueError(f"{metrics_path} has format {version}, which this version cannot read. Upgrade ecgtf.")
     run = Run(str(folder), metrics, predictions, _read_config(folder / "config.yaml"))
-    figures = MULTILABEL_FIGURES if run.multilabel else HEADLINE_TITLES
-    if {*figures, "intervals", "per_class", "test_windows"} - set(metrics):
+    if metrics.get("protocol") == "final":
+        return run
+    scorer = SCORERS[run.target.kind]
+    if {*scorer.always, "intervals", scorer.each, "test_windows"} - set(metrics):
         raise ValueError(f"{metrics_path} does not hold an ecgtf run's metrics. Give the folder of a finished run.")
-    labels = ["label", "predicted"]
-    columns = [*WINDOW_COLUMNS, "patient", *labels]
-    require_columns(predictions, columns, str(predictions_path), may_be_empty=labels if run.multilabel else ())
+    require_columns(predictions, [*WINDOW_COLUMNS, "patient"], str(predictions_path))
+    scorer.check(predictions, run.target, str(predictions_path))
     if len(predictions) != metrics["test_windows"]:
         raise ValueError(
             f"{predictions_path} has {len(predictions):,} rows, but {metrics_path.name} scores "
             f"{metrics['test_windows']:,}. Copy or run it again."
         )
     return run
-
-
-def find_runs(folder: str | Path) -> tuple[list[Path], list[str]]:
-    """The run folders that a folder stands for, and notes that name the unfinished ones left out.
-
-    A run's folder stands for itself, a sweep's for its jobs in their order, and any other for the runs below it, in
-    the order of their names.
-    """
-    folder = Path(folder)
-    if (folder / "metrics.json").exists():
-        return [folder], []
-    # Jobs are numbered, and 10 comes after 9.
-    jobs = sorted(folder.glob("*/outcome.json"), key=lambda path: (len(path.parent.name), path.parent.name))
-    candidates = [_run_of_job(job) for job in jobs] if jobs else list(_runs_below(folder))
-    finished = [path for path in candidates if (path / "metrics.json").exists()]
-    if not finished:
-        raise FileNotFoundError(
-            f"There is no metrics.json in or below {folder}. Give the folder of a finished run, or of several."
-        )
-    missing = [str(path) for path in candidates if path not in finished]
-    return finished, [f"Left out, as unfinished, failed or moved: {', '.join(missing)}."] if missing else []
 
 
 def group_by_setting(runs: Sequence[Run]) -> list[list[Run]]:
@@ -166,22 +159,3 @@ def _read_config(path: Path) -> dict[str, Any]:
     for key, value in config.items() if isinstance(config, dict) else ():
         flat |= {f"{key}.{name}": x for name, x in value.items()} if isinstance(value, dict) else {str(key): value}
     return flat
-
-
-def _runs_below(folder: Path) -> Iterator[Path]:
-    for child in sorted(folder.glob("[!.]*")):
-        if (child / "metrics.json").exists() or (child / "config.yaml").exists():
-            yield child
-        elif child.is_dir() and not child.is_symlink():
-            yield from _runs_below(child)
-
-
-def _run_of_job(outcome: Path) -> Path:
-    """Where a sweep's job left its run; the job's own folder if it left none."""
-    try:
-        run = Path(json.loads(outcome.read_text(encoding="utf-8"))["run"])
-    except (ValueError, KeyError, TypeError):
-        return outcome.parent
-    # The path is relative to where the sweep was started, which is usually above the sweep's folder.
-    places = [base / run for base in (*outcome.parents, *outcome.resolve().parents, Path())]
-    return next((place for place in places if (place / "metrics.json").exists()), run)

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import signal
 
-from ecgtf.evaluation.scorer import Scorer
-from ecgtf.evaluation.tally import LABEL_SEPARATOR, Flags, label_matrix, plain, require_columns
+from ecgtf.evaluation.scorers import SCORERS
+from ecgtf.evaluation.tally import plain, require_columns
+from ecgtf.targets import Target, as_target
 
 # Windows over all folds, which share them out. They hold the baseline to about a second.
 TRAINING_WINDOWS = 2000
@@ -17,14 +17,13 @@ MIN_TRAINING_WINDOWS_PER_FOLD = 600
 _SEGMENT_S = 2.0
 _LONGEST_SEGMENT = 256
 _READ_AT_ONCE = 128
-_PENALTY = 10.0
 
 
 def spectrum_baseline(
     split: pd.DataFrame,
     samples: Callable[[np.ndarray], np.ndarray],
     fs: float,
-    classes: Sequence[str],
+    classes: Sequence[str] | Target,
     *,
     multilabel: bool = False,
     side: str = "test",
@@ -38,24 +37,25 @@ def spectrum_baseline(
         split: The rows of split.csv, with `label`, `split` and `fold`, indexed by window number.
         samples: Gives the raw windows (n, leads, samples) of an array of window numbers (n,).
         fs: Their sampling rate in hertz.
-        classes: The names of the classes.
+        classes: The names of the classes, or any `Target`.
         multilabel: Whether `label` joins any number of classes by ";". Each class then gets its own SVM.
         side: The side to score: "val" for a run that leaves its test windows unscored.
 
     Returns:
         The figures, pooled over folds: `accuracy`, `macro_f1`, and the one named by `figure`, which is
-        `balanced_accuracy`, or `macro_auc` with `multilabel`. `chance` is that figure's value for a guess.
+        `balanced_accuracy`, or `macro_auc` with `multilabel`. A regression has `r2` and `mae`.
+        `chance` is that figure's value for a guess.
         `train_windows` and `test_windows` count those used, of `train_windows_available` and
         `test_windows_available`. The figures are None when no fold has both sides.
     """
-    require_columns(split, ["label", "split"], "the split table", may_be_empty=["label"] if multilabel else [])
+    target = as_target(classes, multilabel)
+    require_columns(split, [*target.columns, "split"], "the split table", may_be_empty=target.columns)
     if not np.isfinite(fs) or fs <= 0:
         raise ValueError(f"fs must be a positive number of hertz, not {fs}")
-    folds = _thinned_folds(split, side)
-    figure = "macro_auc" if multilabel else "balanced_accuracy"
+    folds, kind = _thinned_folds(split, side, target), SCORERS[target.kind]
     result: dict[str, Any] = {
-        "figure": figure,
-        **dict.fromkeys([figure, "macro_f1", "accuracy", "chance"]),
+        "figure": kind.by_spectrum[0],
+        **dict.fromkeys([*kind.by_spectrum, "chance"]),
         "train_windows": sum(len(train) for train, _ in folds),
         "test_windows": sum(len(test) for _, test in folds),
         "train_windows_available": int((split["split"] == "train").sum()),
@@ -69,16 +69,14 @@ def spectrum_baseline(
     tables = []
     for train, test in folds:
         seen, unseen = (spectra[np.searchsorted(numbers, rows.index)] for rows in (train, test))
-        truth = label_matrix(train["label"], classes, multilabel)
-        answers = _answers(*_kernels(seen, unseen), truth, np.array(classes), multilabel)
-        tables.append(pd.DataFrame({"patient": "", "label": test["label"].to_numpy(), **answers}))
-    scorer = Scorer(pd.concat(tables), classes, multilabel)
+        answers = kind.kernel_answers(target, train, *_kernels(seen, unseen))
+        tables.append(test[target.columns].reset_index(drop=True).join(answers).assign(patient=""))
+    scorer = kind(pd.concat(tables), target)
     scores = scorer.figures().overall
-    chance = 0.5 if multilabel else 1 / int(scorer.truth.any(0).sum())
-    return result | {name: plain(scores[name]) for name in (figure, "macro_f1", "accuracy")} | {"chance": chance}
+    return result | {name: plain(scores[name]) for name in kind.by_spectrum} | {"chance": scorer.chance}
 
 
-def _thinned_folds(split: pd.DataFrame, side: str) -> list[tuple[pd.DataFrame, pd.DataFrame]]:
+def _thinned_folds(split: pd.DataFrame, side: str, target: Target) -> list[tuple[pd.DataFrame, pd.DataFrame]]:
     every_fold = [rows for _, rows in split.groupby("fold", dropna=False)] if "fold" in split else [split]
     sides = [(rows[rows["split"] == "train"], rows[rows["split"] == side]) for rows in every_fold]
     sides = [(train, test) for train, test in sides if len(train) and len(test)]
@@ -87,7 +85,7 @@ def _thinned_folds(split: pd.DataFrame, side: str) -> list[tuple[pd.DataFrame, p
     for train, test in sides:
         shuffled = train.iloc[rng.permutation(len(train))]
         # Labels take turns, so that a rare one keeps all its windows.
-        turn = shuffled.groupby("label", dropna=False, observed=True).cumcount().to_numpy()
+        turn = shuffled.groupby(target.balanced_by(shuffled).to_numpy(), dropna=False).cumcount().to_numpy()
         kept = np.argsort(turn, kind="stable")[: max(TRAINING_WINDOWS // len(sides), MIN_TRAINING_WINDOWS_PER_FOLD)]
         scored = rng.permutation(len(test))[: max(1, round(test_share * len(test)))]
         folds.append((shuffled.iloc[kept], test.iloc[scored]))
@@ -96,6 +94,8 @@ def _thinned_folds(split: pd.DataFrame, side: str) -> list[tuple[pd.DataFrame, p
 
 def _log_spectra(windows: np.ndarray, expected: int, fs: float) -> np.ndarray:
     """(n, leads, samples) -> (n, leads * frequencies), by Welch's method."""
+    from scipy import signal  # slow to import, and the pages of `ecgtf predict` load this package
+
     windows = np.nan_to_num(np.asarray(windows, np.float32), posinf=0, neginf=0)
     if windows.ndim not in (2, 3) or len(windows) != expected or not windows.size:
         raise ValueError(f"samples must return the shape ({expected}, leads, samples), not {windows.shape}")
@@ -113,22 +113,3 @@ def _kernels(seen: np.ndarray, unseen: np.ndarray) -> tuple[np.ndarray, np.ndarr
     scaler = StandardScaler().fit(seen)
     seen, unseen = scaler.transform(seen), scaler.transform(unseen)
     return rbf_kernel(seen).astype(float), rbf_kernel(unseen, seen).astype(float)
-
-
-def _answers(seen: np.ndarray, unseen: np.ndarray, truth: Flags, names: np.ndarray, multilabel: bool) -> dict[str, Any]:
-    """The columns `predicted` and, with `multilabel`, `p_<class>`, which hold the SVMs' margins."""
-    from sklearn.svm import SVC
-
-    svm = SVC(C=_PENALTY, kernel="precomputed", class_weight="balanced")
-    if not multilabel:
-        codes = truth.argmax(1)
-        guess = svm.fit(seen, codes).predict(unseen) if np.ptp(codes) else np.full(len(unseen), codes[0])
-        return {"predicted": names[guess]}
-    margins = np.tile(np.where(truth.all(0), 1.0, -1.0), (len(unseen), 1))
-    for k in np.flatnonzero(truth.any(0) & ~truth.all(0)):
-        svm.fit(seen, truth[:, k])
-        weights = np.zeros(len(seen))
-        weights[svm.support_] = svm.dual_coef_[0]
-        margins[:, k] = unseen @ weights + svm.intercept_[0]
-    predicted = [LABEL_SEPARATOR.join(names[row]) for row in margins > 0]
-    return {"predicted": predicted, **{f"p_{name}": margins[:, k] for k, name in enumerate(names)}}

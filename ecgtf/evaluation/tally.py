@@ -10,31 +10,9 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ecgtf.datasets.task import LABEL_SEPARATOR
-
 Floats = NDArray[np.float64]
 Codes = NDArray[np.int64]
 Flags = NDArray[np.bool_]
-
-
-HEADLINE_TITLES = {
-    "macro_f1": "Macro-F1",
-    "accuracy": "Accuracy",
-    "balanced_accuracy": "Balanced accuracy",
-    "g_mean": "G-mean",
-    "mcc": "MCC",
-    "kappa": "Cohen's kappa",
-    "mean_one_vs_rest_accuracy": "Mean one-vs-rest accuracy",
-}
-"""The figures that every single-label run has, with their titles."""
-FIGURE_TITLES = HEADLINE_TITLES | {
-    "macro_auc": "Macro AUC",
-    "micro_f1": "Micro-F1",
-    "challenge_score": "Challenge score",
-}
-"""Every figure that a run of either kind can have, with its title."""
-MULTILABEL_FIGURES = ("macro_auc", "macro_f1", "micro_f1", "accuracy")
-"""The figures that every multi-label run has."""
 
 
 def require_columns(table: pd.DataFrame, columns: Sequence[str], name: str, may_be_empty: Sequence[str] = ()) -> None:
@@ -45,49 +23,6 @@ def require_columns(table: pd.DataFrame, columns: Sequence[str], name: str, may_
     for column in columns:
         if column not in may_be_empty and table[column].isna().any():
             raise ValueError(f"{name} has empty cells in the column {column}; give every row a value")
-
-
-def class_codes(names: pd.Series, classes: Sequence[str]) -> Codes:
-    """Each name's position in `classes`, (rows,)."""
-    if len(set(classes)) != len(classes):
-        raise ValueError(f"the classes {list(classes)} repeat a name; list each once")
-    codes = pd.Index(classes).get_indexer(pd.Index(names.astype(str)))
-    if (codes < 0).any():
-        unknown = sorted(set(names[codes < 0].astype(str)))
-        raise ValueError(f"the column {names.name} holds {unknown[:5]}, which the classes {list(classes)} do not list")
-    return codes.astype(np.int64)
-
-
-def split_labels(cell: object) -> list[str]:
-    """The class names in a multi-label cell. An empty cell, which pandas reads as NaN, has none.
-
-    >>> split_labels("af;rbbb"), split_labels(float("nan"))
-    (['af', 'rbbb'], [])
-    """
-    return [] if pd.isna(cell) else [name for name in str(cell).split(LABEL_SEPARATOR) if name]
-
-
-def label_matrix(cells: pd.Series, classes: Sequence[str], multilabel: bool = False) -> Flags:
-    """Which classes each cell names, (rows, classes). With `multilabel`, a cell joins any number of them by ";"."""
-    if not multilabel:
-        return class_codes(cells, classes)[:, None] == np.arange(len(classes))
-    if joined := [name for name in classes if LABEL_SEPARATOR in name]:
-        raise ValueError(f"the class {joined[0]!r} holds {LABEL_SEPARATOR!r}, which separates labels; rename it")
-    combination, distinct = pd.factorize(cells, use_na_sentinel=False)
-    names = pd.Series([split_labels(cell) for cell in distinct], name=cells.name, dtype=object).explode().dropna()
-    matrix = np.zeros((len(distinct), len(classes)), bool)
-    matrix[names.index, class_codes(names, classes)] = True
-    return matrix[combination]
-
-
-def truth_and_guess(predictions: pd.DataFrame, classes: Sequence[str], multilabel: bool = False) -> tuple[Flags, Flags]:
-    """The columns `label` and `predicted` as matrices (rows, classes)."""
-    columns = ["label", "predicted"]
-    require_columns(predictions, columns, "the predictions table", may_be_empty=columns if multilabel else ())
-    if predictions.empty:
-        raise ValueError("the predictions table has no rows; the test split needs at least one window")
-    truth, guess = (label_matrix(predictions[column], classes, multilabel) for column in columns)
-    return truth, guess
 
 
 def group_codes(predictions: pd.DataFrame, column: str) -> tuple[list[str], Codes]:
@@ -101,14 +36,6 @@ def count_hits(truth: Flags, guess: Flags, group: Codes) -> Floats:
     """Tallies (groups, 3, classes), from two matrices (rows, classes) and each row's group (rows,)."""
     members = sparse.csr_array((np.ones(len(group)), (group, np.arange(len(group)))))
     return np.stack([members @ flags for flags in (truth & guess, truth, guess)], 1)
-
-
-def tally_by(
-    predictions: pd.DataFrame, column: str, classes: Sequence[str], multilabel: bool = False
-) -> tuple[list[str], Floats]:
-    """The sorted values of `column`, and their tallies (values, 3, classes): hits, true windows, predicted windows."""
-    names, group = group_codes(predictions, column)
-    return names, count_hits(*truth_and_guess(predictions, classes, multilabel), group)
 
 
 def class_figures(tally: Floats, windows: Floats | None = None) -> dict[str, Floats]:

@@ -1,7 +1,9 @@
 """What an exported model says about itself, and how to make its inputs."""
 
 import json
+import logging
 import zipfile
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from ecgtf import __version__
 from ecgtf.beats.checks import as_lead
+from ecgtf.datasets.covariates import COVARIATES
 from ecgtf.inference.inputs import Inputs, cut_inputs, leads_for
 from ecgtf.inference.notice import notice
 from ecgtf.inference.storage import FORMAT_VERSION
@@ -21,6 +24,8 @@ SUFFIXES = (".pt2", ".onnx")
 METADATA_KEY = "ecgtf"
 _MAX_METADATA_BYTES = 2**20
 
+log = logging.getLogger(__name__)
+
 
 def describe(spec: ModelSpec, quality: bool = False) -> dict[str, Any]:
     """What is stored in the file. `inputs` gives the size of each float32 input after its batch axis."""
@@ -29,6 +34,7 @@ def describe(spec: ModelSpec, quality: bool = False) -> dict[str, Any]:
     inputs |= {"features": features} if features else {}
     about = {"format_version": FORMAT_VERSION, "ecgtf_version": __version__, "notice": notice(spec.synthetic)}
     about |= {"classes": spec.outputs if quality else spec.classes, "fs": spec.fs, "leads": spec.leads}
+    about |= {"output": spec.target.scores_are, "covariates": spec.frontend().covariates.inputs}
     return about | {"thresholds": spec.thresholds, "inputs": inputs, "spec": spec.to_dict()}
 
 
@@ -47,7 +53,9 @@ def read_description(path: str | Path) -> dict[str, Any]:
     return about
 
 
-def prepare_inputs(path: str | Path, x: ArrayLike | Record, fs: float) -> tuple[dict[str, np.ndarray], pd.DataFrame]:
+def prepare_inputs(
+    path: str | Path, x: ArrayLike | Record, fs: float, metadata: Mapping[str, Any] | None = None
+) -> tuple[dict[str, np.ndarray], pd.DataFrame]:
     """The inputs of the exported model at `path`, by name, and the start_s and end_s of their rows.
 
     The signal is resampled, cut and denoised as in `ecgtf.predict`; flat, clipped and missing windows are left out.
@@ -57,6 +65,7 @@ def prepare_inputs(path: str | Path, x: ArrayLike | Record, fs: float) -> tuple[
         path: A .pt2 or .onnx file that `ecgtf export` wrote.
         x: One lead (samples,), the model's leads (leads, samples), or a `Record` to find them in by name.
         fs: The rate of `x` in hertz.
+        metadata: For a model with covariates, the patient's values by name. They end its input `features`.
     """
     spec = ModelSpec.from_dict(read_description(path)["spec"])
     leads = leads_for(spec, x) if isinstance(x, Record) else np.stack([as_lead(lead) for lead in np.atleast_2d(x)])
@@ -64,13 +73,16 @@ def prepare_inputs(path: str | Path, x: ArrayLike | Record, fs: float) -> tuple[
     rows = np.flatnonzero(inputs.faults == "")
     start_s = inputs.starts[rows] / spec.fs
     times = pd.DataFrame({"start_s": start_s, "end_s": start_s + spec.window_s}).clip(0, leads.shape[1] / fs)
-    return graph_inputs(inputs, rows), times
+    covariates, imputed = spec.frontend().covariates.of_patient(metadata)
+    for sentence in imputed:
+        log.warning(sentence)
+    return graph_inputs(inputs, rows, covariates), times
 
 
-def graph_inputs(inputs: Inputs, rows: np.ndarray) -> dict[str, np.ndarray]:
+def graph_inputs(inputs: Inputs, rows: np.ndarray, covariates: np.ndarray) -> dict[str, np.ndarray]:
     """The exported graph's inputs for these rows."""
     frontend, (windows, of_beats) = inputs.spec.frontend(), inputs.batch(rows)
-    windows = frontend.clean(windows)
+    windows, of_beats = frontend.clean(windows), of_beats | {COVARIATES: np.tile(covariates, (len(rows), 1))}
     features = {"features": frontend.describe(windows, of_beats)} if frontend.n_features else {}
     return {"signal": windows if inputs.spec.n_leads > 1 else windows[:, 0], **features}
 

@@ -1,17 +1,18 @@
 """One trained network or classical pipeline with its specification: a fold of a run, or a model file."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from ecgtf.datasets.frontend import Frontend
-from ecgtf.inference.devices import plain_memory_errors
-from ecgtf.inference.storage import read_model_file, write_model_file
+from ecgtf.inference.devices import full_float32, plain_memory_errors
+from ecgtf.inference.storage import read_model_file, read_models, write_model_file
 from ecgtf.models.building import build_network, decomposition_of
 from ecgtf.models.spec import ModelSpec
+from ecgtf.targets import SingleLabel
 
 if TYPE_CHECKING:
     from ecgtf.models.classical import ClassicalModel
@@ -28,11 +29,11 @@ def pooled(values: Tensor, row: Tensor | None) -> Tensor:
     return sums / torch.bincount(row)[:, None]
 
 
-def as_probabilities(logits: Tensor, spec: ModelSpec) -> Tensor:
-    """Calibrated probabilities (n, outputs): each class by itself with several labels, else summing to one."""
+def as_scores(logits: Tensor, spec: ModelSpec) -> Tensor:
+    """The target's scores (n, outputs), such as probabilities, after any calibration."""
     if spec.biases is not None:
         logits = logits / spec.temperature + logits.new_tensor(spec.biases)
-    return logits.sigmoid() if spec.multilabel else logits.softmax(dim=1)
+    return spec.target.activate(logits)
 
 
 class NetworkModel:
@@ -48,6 +49,7 @@ class NetworkModel:
         self.network.to(device)
 
     @torch.no_grad()
+    @full_float32()
     def _run(self, method: str, signal: Tensor, features: Tensor, row: Tensor | None) -> Tensor:
         step, size = getattr(self.network.eval(), method), self.batch_size
         with plain_memory_errors(size, "Lower --batch-size or trainer.batch_size, or choose the device cpu."):
@@ -59,8 +61,8 @@ class NetworkModel:
         return self._run("__call__", signal, features, row)
 
     def score(self, signal: Tensor, features: Tensor, row: Tensor | None = None) -> np.ndarray:
-        """Probabilities (rows, outputs)."""
-        return as_probabilities(self.logits(signal, features, row), self.spec).numpy()
+        """Probabilities, or a regression's values: (rows, outputs)."""
+        return as_scores(self.logits(signal, features, row), self.spec).numpy()
 
     def embed(self, signal: Tensor, features: Tensor, row: Tensor | None = None) -> np.ndarray:
         """(rows, size): the layer before the classes."""
@@ -86,10 +88,11 @@ class PipelineModel:
         self.pipeline: ClassicalModel = build_classical(name, spec.fs, seed, **spec.model.options)
         if self.pipeline.needs_beats and spec.unit != "beat":
             raise ValueError(f"model={name} classifies beats. Use data=beats6, or data.unit=beat with data=folder.")
-        if spec.n_leads > 1 or spec.multilabel or spec.unit == "recording" or spec.model.features:
+        is_plain = spec.n_leads == 1 and spec.unit != "recording" and not (spec.model.features or spec.model.covariates)
+        if not (is_plain and isinstance(spec.target, SingleLabel)):
             raise ValueError(
-                f"model={name} takes windows or beats of one lead, with one label each and no model.features. "
-                "Choose a network, such as model=resnet1d."
+                f"model={name} takes windows or beats of one lead, with one label each, and no model.features or "
+                "model.covariates. Choose a network, such as model=resnet1d."
             )
         features = ["rr_seconds"] if spec.unit == "beat" else []
         self.frontend = Frontend(spec.fs, spec.unit, spec.denoise, spec.detector, features)
@@ -132,15 +135,27 @@ def save_member(member: Member, path: str | Path) -> None:
 def read_spec(path: Path) -> tuple[ModelSpec, dict[str, Tensor]]:
     """A model file's specification and tensors, with nothing built from them."""
     stored, tensors = read_model_file(path)
+    return _as_spec(stored, path), tensors
+
+
+def open_members(path: Path) -> list[Member]:
+    """Open each model in a file. It names its parts, and imports none."""
+    return [_restored(_as_spec(stored, path), tensors, path) for stored, tensors in read_models(path)]
+
+
+def open_member(path: Path) -> Member:
+    """Open a file of one model, such as a fold's."""
+    return _restored(*read_spec(path), path)
+
+
+def _as_spec(stored: dict[str, Any], path: Path) -> ModelSpec:
     try:
-        return ModelSpec.from_dict(stored), tensors
+        return ModelSpec.from_dict(stored)
     except (KeyError, TypeError, AttributeError) as error:
         raise ValueError(f"{path} is damaged: its description cannot be read. Train again.") from error
 
 
-def open_member(path: Path) -> Member:
-    """Open one model file. It names its parts, and imports none."""
-    spec, tensors = read_spec(path)
+def _restored(spec: ModelSpec, tensors: dict[str, Tensor], path: Path) -> Member:
     try:
         member = PipelineModel(spec) if spec.model.name in CLASSICAL_NAMES else NetworkModel(spec)
         member.restore(tensors)

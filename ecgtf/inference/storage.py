@@ -11,7 +11,7 @@ import torch
 
 from ecgtf.files import atomic_path
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_MODEL_BYTES = 8 * 2**30
 
 
@@ -40,28 +40,70 @@ def load_plain(path: Path) -> dict[str, Any]:
         ) from error
 
 
+Stored = tuple[dict[str, Any], dict[str, torch.Tensor]]
+"""One model's specification and tensors."""
+
+
 def write_model_file(spec: dict[str, Any], tensors: dict[str, torch.Tensor], path: Path) -> None:
-    """A `.safetensors` suffix chooses that format, with the specification in its metadata."""
-    tensors = {name: tensor.detach().cpu().contiguous() for name, tensor in tensors.items()}
+    """Write one model."""
+    write_models([(spec, tensors)], path)
+
+
+def write_models(models: list[Stored], path: Path) -> None:
+    """A `.safetensors` suffix chooses that format, with the specification in its metadata.
+
+    An ensemble's other members follow under `others`, and their tensors' names start with their number and a slash.
+    """
+    about: dict[str, Any] = {"format_version": FORMAT_VERSION, "spec": models[0][0]}
+    about |= {"others": [spec for spec, _ in models[1:]]} if models[1:] else {}
+    tensors = {
+        f"{number}/{name}" if number else name: tensor.detach().cpu().contiguous()
+        for number, (_, own) in enumerate(models)
+        for name, tensor in own.items()
+    }
     if path.suffix != ".safetensors":
-        save_plain({"format_version": FORMAT_VERSION, "spec": spec, "state_dict": tensors}, path)
+        save_plain(about | {"state_dict": tensors}, path)
         return
-    metadata = {"ecgtf": json.dumps({"format_version": FORMAT_VERSION, "spec": spec})}
     with atomic_path(path) as temporary:
-        temporary.write_bytes(safetensors.torch.save(tensors, metadata))
+        copies = {name: tensor.clone() for name, tensor in tensors.items()}  # the format refuses shared memory
+        temporary.write_bytes(safetensors.torch.save(copies, {"ecgtf": json.dumps(about)}))
 
 
-def read_model_file(path: Path) -> tuple[dict[str, Any], dict[str, torch.Tensor]]:
-    """The stored specification and tensors, of any format version."""
+def read_model_file(path: Path) -> Stored:
+    """The stored specification and tensors; of an ensemble, its first member's."""
+    return read_models(path)[0]
+
+
+def read_models(path: Path) -> list[Stored]:
+    """Each model in a file of any format version, or in a `Classifier`'s checkpoint."""
     if path.stat().st_size > MAX_MODEL_BYTES:
         raise ValueError(f"{path} is larger than the limit for a model, {MAX_MODEL_BYTES >> 30} GiB.")
     content = _read_safetensors(path) if path.suffix == ".safetensors" else load_plain(path)
+    if isinstance(content, dict) and "classes" in content.get("hyper_parameters", ()):
+        return [_from_lightning(content, path)]
     if not isinstance(content, dict) or not {"format_version", "spec", "state_dict"} <= set(content):
         raise ValueError(f"{path} is not an ecgtf model. Give a run folder or its model.ckpt.")
     if content["format_version"] not in range(1, FORMAT_VERSION + 1):
         raise ValueError(f"{path} has format {content['format_version']}, which needs a newer ecgtf. Upgrade it.")
-    tensors = content["state_dict"]
-    return content["spec"], from_version_1(tensors) if content["format_version"] == 1 else tensors
+    tensors = from_version_1(content["state_dict"]) if content["format_version"] == 1 else content["state_dict"]
+    first = {name: tensor for name, tensor in tensors.items() if not re.match(r"\d+/", name)}
+    others = enumerate(content.get("others", ()), 1)
+    return [(content["spec"], first), *((spec, _below(f"{number}/", tensors)) for number, spec in others)]
+
+
+def _from_lightning(checkpoint: dict[str, Any], path: Path) -> Stored:
+    arguments = checkpoint["hyper_parameters"]
+    if not arguments.get("spec"):
+        raise ValueError(
+            f"{path} holds the weights of a network that it does not describe. Open it with "
+            "Classifier.load_from_checkpoint(path, network=network), and call its save(FILE, data)."
+        )
+    spec = arguments["spec"] | ({"multilabel": True} if arguments.get("multilabel") else {})  # as format 2 kept it
+    return spec, _below("network.", checkpoint["state_dict"])
+
+
+def _below(prefix: str, tensors: dict[str, torch.Tensor]) -> dict[str, torch.Tensor]:
+    return {name.removeprefix(prefix): tensor for name, tensor in tensors.items() if name.startswith(prefix)}
 
 
 def from_version_1(tensors: dict[str, torch.Tensor]) -> dict[str, torch.Tensor]:

@@ -2,10 +2,12 @@
 
 from pathlib import Path
 
+import numpy as np
 import torch
 from torch import nn
 
-from ecgtf.models.backbones import build_backbone
+from ecgtf.models.backbones import ROWS_AS_CHANNELS, build_backbone
+from ecgtf.models.covariate_head import CovariateHead
 from ecgtf.models.network import TimeFrequencyNet, make_image
 from ecgtf.models.spec import ModelSpec
 from ecgtf.registry import BACKBONES, TRANSFORMS
@@ -14,7 +16,9 @@ from ecgtf.transforms import build_decomposition, build_transform, frequency_gri
 
 def build_network(spec: ModelSpec, pretrained: bool | str | Path = False) -> TimeFrequencyNet:
     """The untrained network that `spec` describes. `pretrained` is that of `build_backbone`."""
-    architecture, n_outputs, n_features = spec.model, len(spec.outputs), spec.frontend().n_features
+    architecture, n_outputs, frontend = spec.model, len(spec.outputs), spec.frontend()
+    n_covariates = len(frontend.covariates.inputs)
+    n_features = frontend.n_features - n_covariates
     network = TimeFrequencyNet(
         _transform(spec),
         nn.Identity(),
@@ -35,8 +39,10 @@ def build_network(spec: ModelSpec, pretrained: bool | str | Path = False) -> Tim
         width = architecture.feature_width
         hidden = [nn.Linear(n_features, width), nn.GELU(), nn.Dropout(architecture.feature_dropout)]
         network.feature_head = nn.Sequential(*hidden, nn.Linear(width, width), nn.GELU(), nn.Linear(width, n_outputs))
+    if n_covariates:
+        network.covariate_head = CovariateHead(n_covariates, n_outputs)
     network.spec = spec
-    network.channels_last = BACKBONES.is_built_in(architecture.name) and architecture.name != "resnet1d"
+    network.channels_last = BACKBONES.is_built_in(architecture.name) and architecture.name not in ROWS_AS_CHANNELS
     return network
 
 
@@ -56,8 +62,16 @@ def _transform(spec: ModelSpec) -> nn.Module | None:
             f"image.fmax={image.fmax:g} Hz is above the Nyquist frequency, {spec.fs / 2:g} Hz at "
             f"data.fs={spec.fs:g}. Lower image.fmax or raise data.fs."
         )
-    freqs = frequency_grid(image.fmin, image.fmax, image.height, image.spacing)
-    return build_transform(spec.transform.name, spec.fs, freqs, image.width, **spec.transform.options)
+    options = {key: value for key, value in spec.transform.options.items() if key != "freqs"}
+    return build_transform(spec.transform.name, spec.fs, row_frequencies(spec), image.width, **options)
+
+
+def row_frequencies(spec: ModelSpec) -> np.ndarray:
+    """The frequency of each row of the image: on its grid, unless the transform's option `freqs` lists them."""
+    image, listed = spec.image, spec.transform.options.get("freqs")
+    if listed is not None and len(listed) != image.height:
+        raise ValueError(f"transform.freqs lists {len(listed)} rows, but image.height is {image.height}.")
+    return np.asarray(listed or frequency_grid(image.fmin, image.fmax, image.height, image.spacing))
 
 
 def _image_shape(spec: ModelSpec, network: TimeFrequencyNet) -> tuple[int, int, int]:

@@ -1,11 +1,14 @@
 """Everything but the weights that a model needs to map a signal to a label, as names and numbers."""
 
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
+from ecgtf.datasets.covariates import Covariates
 from ecgtf.datasets.frontend import Frontend
 from ecgtf.datasets.task import UNREADABLE
 from ecgtf.registry import Part
+from ecgtf.targets import MultiLabel, Target, as_target
+from ecgtf.targets.base import Classes
 
 IMAGE_CHANNELS = ("power", "signed")
 
@@ -50,6 +53,7 @@ class Architecture:
         feature_width: Its hidden units.
         feature_dropout: Its dropout.
         feature_weight: Its share of the logits.
+        covariates: The columns of metadata that the network reads, such as "age".
     """
 
     name: str
@@ -58,9 +62,12 @@ class Architecture:
     feature_width: int = 128
     feature_dropout: float = 0.1
     feature_weight: float = 0.5
+    covariates: Any = field(default_factory=list)  # a list, or one name
 
     def __post_init__(self) -> None:
         self.features = [self.features] if isinstance(self.features, str) else list(self.features or [])
+        given = self.covariates if isinstance(self.covariates, list | tuple) else [self.covariates]
+        self.covariates = list(dict.fromkeys(str(name) for name in given if name is not None))
         if not (self.feature_width >= 1 and 0 <= self.feature_dropout < 1 and 0 <= self.feature_weight <= 1):
             raise ValueError(
                 "model.feature_width must be at least 1; feature_dropout and feature_weight lie in 0 to 1."
@@ -90,7 +97,7 @@ class ModelSpec:
     """What a model file stores beside its weights.
 
     Attributes:
-        classes: The class names, in the order of the probabilities.
+        classes: The class names, in the order of the probabilities; or a regression's columns.
         fs: The rate in hertz that signals are resampled to.
         length: Samples in a window, or in a crop of a recording.
         model: The backbone or pipeline.
@@ -110,6 +117,13 @@ class ModelSpec:
         shortest_s: The shortest recording that it was trained on, if that was shorter than a crop.
         device: What it was trained on.
         precision: In which precision.
+        kind: The kind of `target`. None means classes, of which `multilabel` says whether several may hold.
+        target_options: What else that target holds, such as a regression's means.
+        covariates: For each column of metadata that it reads, its categories; none for a numeric one.
+        trained_on: Each database that it learnt from, with the sets of that database's own split that it used.
+        seen_digests: The lowest digests of the windows that it learnt from, by which a copy of that data is known.
+        any_leads: Whether it was trained to take any subset of `leads`, with zeros for the others.
+        titles: The full names of classes whose names are short.
     """
 
     classes: list[str]
@@ -132,6 +146,31 @@ class ModelSpec:
     shortest_s: float | None = None
     device: str | None = None
     precision: str | None = None
+    kind: str | None = None
+    target_options: dict[str, Any] = field(default_factory=dict)
+    covariates: dict[str, list[str]] = field(default_factory=dict)
+    trained_on: dict[str, list[str]] | None = None
+    seen_digests: list[str] = field(default_factory=list)
+    any_leads: bool = False
+    titles: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def target(self) -> Target:
+        """What it predicts."""
+        thresholds = {"thresholds": self.thresholds} if self.thresholds else {}
+        return as_target(self.outputs, self.multilabel, self.kind, **self.target_options, **thresholds)
+
+    def with_target(self, target: Target) -> "ModelSpec":
+        """The same model for `target`. Its classes and thresholds go in the fields that earlier formats have."""
+        options, is_multilabel = target.options, isinstance(target, MultiLabel)
+        return replace(
+            self,
+            classes=target.outputs[: len(target.outputs) - self.judges_quality],
+            multilabel=is_multilabel,
+            kind=None if isinstance(target, Classes) else target.kind,
+            thresholds=options.pop("thresholds", None),
+            target_options=options,
+        )
 
     @property
     def window_s(self) -> float:
@@ -150,7 +189,9 @@ class ModelSpec:
 
     def frontend(self) -> Frontend:
         """The steps that run on the CPU before the network."""
-        return Frontend(self.fs, self.unit, self.denoise, self.detector, self.model.features)
+        return Frontend(
+            self.fs, self.unit, self.denoise, self.detector, self.model.features, Covariates(self.covariates)
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Plain types only."""
@@ -159,7 +200,7 @@ class ModelSpec:
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "ModelSpec":
-        """From `to_dict` of any format version. What version 1 lacks takes the default, which is how it behaved."""
+        """From `to_dict` of any format version. What an earlier one lacks takes the default, as it then behaved."""
         values: dict[str, Any] = dict(stored, image=ImageSpec(**stored["image"]))
         model = {key: value for key, value in stored["model"].items() if key != "pretrained"}  # version 1 kept it
         values["model"] = Architecture(**nested(Architecture, model))

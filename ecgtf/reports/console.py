@@ -9,24 +9,26 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ecgtf.evaluation.tally import FIGURE_TITLES
+from ecgtf.evaluation.figures import FIGURE_TITLES
 from ecgtf.reports import wording
-
-_CLASS_COLUMNS = {"sensitivity": "Sens.", "specificity": "Spec.", "precision": "Prec.", "f1": "F1"}
+from ecgtf.reports.views import View, view_of
 
 
 def print_metrics(metrics: dict[str, Any]) -> None:
-    """Print metrics.json's headline and per-class figures, with the protocol, notes and warnings."""
-    console = Console()
+    """Print metrics.json's headline and each output's and subgroup's figures, with the protocol, notes and warnings."""
+    console, view = Console(), view_of(metrics)
     names = [str(metrics[key]) for key in ("experiment", "task", "model") if metrics.get(key)]
     console.print(Text("\n" + (" / ".join(names) or "Test results"), style="bold"))
     if metrics.get("synthetic"):
         console.print(Text(wording.SYNTHETIC, style="bold yellow"))
     if protocol := metrics.get("protocol"):
         console.print(Text(f"Protocol: {protocol}. {wording.protocol_meaning(protocol)}"))
-    console.print(Text(f"{wording.scope(metrics)}; intervals resample patients."))
-    console.print(_headline_table(metrics))
-    console.print(_class_table(metrics))
+    if "intervals" in metrics:
+        console.print(Text(f"{wording.scope(metrics)}; intervals resample patients."))
+        console.print(_headline_table(view))
+        console.print(_text_table(*view.table()))
+    for column, groups in metrics.get("subgroups", {}).items():
+        console.print(_subgroup_table(view, column, groups))
     if calibration := metrics.get("calibration"):
         console.print(Text(f"Expected calibration error: {wording.figure(calibration['ece'])}"))
     if (baseline := (metrics.get("audit") or {}).get("spectrum_baseline")) and baseline["test_windows"]:
@@ -34,7 +36,7 @@ def print_metrics(metrics: dict[str, Any]) -> None:
         console.print(Text(f"{title} of an SVM on the mean spectrum alone: {score}"))
     if detection := metrics.get("detection"):
         console.print(Text(wording.detection_summary(detection)))
-    _print_remarks(wording.notes(metrics), (metrics.get("audit") or {}).get("warnings", []))
+    _print_remarks(view.notes(), (metrics.get("audit") or {}).get("warnings", []))
 
 
 def print_comparison(table: pd.DataFrame, notes: Iterable[str]) -> None:
@@ -84,23 +86,23 @@ def _text_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
     return table
 
 
-def _headline_table(metrics: dict[str, Any]) -> Table:
+def _headline_table(view: View) -> Table:
     rows = [
-        (title, wording.figure(metrics[key]), wording.interval(metrics["intervals"][key]))
-        for key, title in wording.headline_titles(metrics).items()
+        (title, wording.figure(view.metrics[key]), wording.interval(view.metrics["intervals"][key]))
+        for key, title in view.titles.items()
     ]
     return _text_table(["Figure", "Value", "95% interval"], rows)
 
 
-def _class_table(metrics: dict[str, Any]) -> Table:
-    columns = ({"roc_auc": "AUC"} if metrics.get("multilabel") else {}) | _CLASS_COLUMNS
+def _subgroup_table(view: View, column: str, groups: dict[str, Any]) -> Table:
+    key, title = next(iter(view.titles.items()))
     rows = [
         (
             name,
-            f"{scores['support']:,}",
-            *(wording.figure(scores[key]) for key in columns),
-            wording.interval(metrics["intervals"]["per_class_f1"][name]),
+            f"{group['patients']:,}{' (few)' if group['small'] else ''}",
+            wording.figure(group[key]),
+            wording.interval(group["intervals"][key]),
         )
-        for name, scores in metrics["per_class"].items()
+        for name, group in groups.items()
     ]
-    return _text_table(["Class", f"{wording.unit(metrics).capitalize()}s", *columns.values(), "F1 interval"], rows)
+    return _text_table([f"By {column}", "Patients", title, "95% interval"], rows)

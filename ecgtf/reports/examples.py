@@ -10,37 +10,34 @@ from torch import Tensor
 
 from ecgtf.datasets.batches import ScoringBatches
 from ecgtf.inference.members import Member, NetworkModel
+from ecgtf.models.building import row_frequencies
 from ecgtf.reports.gradcam import grad_cam
-from ecgtf.reports.plots.scores import Example
-from ecgtf.transforms import frequency_grid
-
-MAX_EXAMPLES = 8
+from ecgtf.reports.plots.examples import Example
+from ecgtf.reports.views import VIEWS
+from ecgtf.targets import Target
 
 
 def pick_examples(
-    model: Member, batches: Callable[[np.ndarray], ScoringBatches], predictions: pd.DataFrame
+    model: Member,
+    batches: Callable[[np.ndarray], ScoringBatches],
+    predictions: pd.DataFrame,
+    target: Target | None = None,
 ) -> list[Example]:
-    """A right and a wrong prediction for each class, drawn at random. `predictions` is indexed by window.
+    """The examples that the target's view chooses. `predictions` is indexed by window.
 
-    Of a whole recording, it shows the crop that speaks most for the likeliest class.
+    Of a whole recording, it shows the crop with the highest score. `target` is by default the model's own.
     """
-    spec = model.spec
-    shuffled = predictions.assign(wrong=predictions["label"] != predictions["predicted"]).sample(frac=1, random_state=0)
-    # With several labels there are many combinations, and the common ones come first.
-    shuffled["rarity"] = -shuffled.groupby("label")["label"].transform("size") * spec.multilabel
-    order = ["rarity", "wrong"] if spec.multilabel else ["wrong"]
-    chosen = shuffled.drop_duplicates(["label", "wrong"]).sort_values(order, kind="stable").head(MAX_EXAMPLES)
-    examples = []
-    for window, row in chosen.sort_values(["label", "wrong"]).iterrows():
-        batch, likeliest = batches(np.array([window]))[0], int(np.argmax([row[f"p_{n}"] for n in spec.outputs]))
+    spec, target, examples = model.spec, target or model.spec.target, []
+    for window, row in VIEWS[target.kind]({}, target).examples(predictions).iterrows():
+        batch, output = batches(np.array([window]))[0], spec.outputs.index(row["output"])
         signal, features = batch["signal"], batch["features"]
-        crop = int(model.score(signal, features)[:, likeliest].argmax()) if len(signal) > 1 else 0
+        crop = int(model.score(signal, features)[:, output].argmax()) if len(signal) > 1 else 0
         place = f"crop {crop + 1} of {len(signal)}" if spec.unit == "recording" else f"at {row['start_s']:.0f} s"
         shown = signal[crop].numpy() if spec.n_leads > 1 else signal[crop, 0].numpy()
         caption = f"{row['database']} {row['record']} {place}"
         example = Example(shown, spec.fs, row["label"], row["predicted"], caption, leads=spec.leads)
         if isinstance(model, NetworkModel):
-            example = _with_image(example, model, signal[crop, None], features[crop, None], likeliest)
+            example = _with_image(example, model, signal[crop, None], features[crop, None], output)
         examples.append(example)
     return examples
 
@@ -56,7 +53,7 @@ def _with_image(example: Example, model: NetworkModel, signal: Tensor, features:
     if power is None:
         return example
     floor = max(float(power.max()) * 10 ** (-image.dynamic_range_db / 10), 1e-30)
-    freqs = np.asarray(frequency_grid(image.fmin, image.fmax, image.height, image.spacing))
+    freqs = row_frequencies(model.spec)
     return replace(
         example, image=power.clamp_min(floor).log10().numpy(), freqs=freqs if len(power) == len(freqs) else None
     )

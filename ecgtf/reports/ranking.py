@@ -9,17 +9,11 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ecgtf.files import write_csv
+from ecgtf.evaluation.figures import FIGURE_TITLES, FIGURES, in_a_sentence
+from ecgtf.files import atomic_path, write_csv
 from ecgtf.reports import wording
 
-SCORE_TITLES = {
-    "val_macro_auc": "Val macro AUC",
-    "val_macro_f1": "Val macro-F1",
-    "challenge_score": "Challenge score",
-    "macro_auc": "Macro AUC",
-    "macro_f1": "Macro-F1",
-    "accuracy": "Accuracy",
-}
+SCORE_TITLES = FIGURE_TITLES | {f"val_{name}": f"Val {in_a_sentence(name)}" for name in FIGURE_TITLES}
 """The score columns that the tables know, with their titles."""
 
 
@@ -56,7 +50,7 @@ def publish_seed_summary(ranked: pd.DataFrame, folder: Path) -> None:
     statistics = {f"{name}_{statistic}": (name, statistic) for name in scores for statistic in ("mean", "std")}
     summary = jobs.groupby("setting", sort=False).agg(seeds=("seeds", "sum"), failed=("failed", "sum"), **statistics)
     if validation := [name for name in scores if name.startswith("val_")]:
-        summary = summary.sort_values(f"{validation[0]}_mean", ascending=False, kind="stable")
+        summary = summary.sort_values(f"{validation[0]}_mean", ascending=less_is_better(validation[0]), kind="stable")
     summary = summary.reset_index()
     write_csv(summary, folder / "seeds.csv")
     rows = (
@@ -69,6 +63,27 @@ def publish_seed_summary(ranked: pd.DataFrame, folder: Path) -> None:
     )
     _print_table("Mean ± deviation over seeds", ["setting", "seeds", *scores], rows)
     print(f"Table: {folder / 'seeds.csv'}")
+
+
+def publish_learning_curve(jobs: pd.DataFrame, score: str, folder: Path) -> None:
+    """Save `score` against the training patients, as a mean over seeds, to learning_curve.csv and .png in `folder`.
+
+    `jobs` has a row a finished job, with `setting`, `train_fraction`, `training_patients` and `score`.
+    """
+    from ecgtf.reports.plots.scores import learning_curve
+
+    statistics = {"seeds": (score, "count"), "mean": (score, "mean"), "std": (score, "std")}
+    by_point = jobs.astype({score: float}).groupby(["setting", "train_fraction"], as_index=False)
+    points = by_point.agg(training_patients=("training_patients", "mean"), **statistics).assign(figure=score)
+    write_csv(points, folder / "learning_curve.csv")
+    with atomic_path(folder / "learning_curve.png") as temporary:
+        learning_curve(points, score).savefig(temporary, dpi=150)
+    print(f"Learning curve: {folder / 'learning_curve.png'}")
+
+
+def less_is_better(score: str) -> bool:
+    """Of a figure, or of `val_<figure>`."""
+    return FIGURES[score.removeprefix("val_")].mode == "min"
 
 
 def _scores_in(ranked: pd.DataFrame) -> list[str]:

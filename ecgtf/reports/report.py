@@ -7,11 +7,14 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from ecgtf.evaluation.tally import FIGURE_TITLES, split_labels
+from ecgtf.evaluation.figures import FIGURE_TITLES
+from ecgtf.evaluation.subgroups import SMALL_GROUP
 from ecgtf.files import write_text
 from ecgtf.reports import wording
-from ecgtf.reports.plots import scores as report_plots
-from ecgtf.reports.plots.scores import Example
+from ecgtf.reports.plots.examples import Example, example_picture
+from ecgtf.reports.plots.scores import training_curves
+from ecgtf.reports.plots.style import TRAINING, VALIDATION, data_url
+from ecgtf.reports.views import view_of
 
 __all__ = ["Example", "write_report"]
 
@@ -32,45 +35,34 @@ def write_report(
         path: The file to write.
         metrics: The content of metrics.json, or what `summarise` returned.
         predictions: The table that was scored.
-        history: A row a fold and epoch, with `fold`, `epoch`, `train_loss`, `val_loss`, and `val_macro_f1` or
-            `val_macro_auc` or both.
+        history: A row a fold and epoch, with `fold`, `epoch`, `train_loss`, `val_loss`, and any validation figures,
+            such as `val_macro_f1`.
         examples: The test windows to show.
     """
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("ecgtf.reports"), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters.update(figure=wording.figure, interval=wording.interval, thousands="{:,}".format)
-    classes, multilabel = list(metrics["per_class"]), bool(metrics.get("multilabel"))
-    calibration = metrics.get("calibration")
-    worst_first = sorted(metrics["per_patient"].items(), key=lambda row: (-row[1]["errors"], row[1]["accuracy"]))
+    environment.filters.update(figure=wording.figure, interval=wording.interval, thousands="{:,}".format, png=data_url)
+    view = view_of(metrics)
+    own = view.page(predictions) if "intervals" in metrics else {}
+    patients = own.pop("patients", [])
     page = environment.get_template("report.html").render(
         metrics=metrics,
-        classes=classes,
+        view=view,
         wording=wording,
-        unit=wording.unit(metrics),
+        unit=view.unit,
         figure_titles=FIGURE_TITLES,
-        headline_titles=wording.headline_titles(metrics),
-        colours=report_plots.class_colours(classes),
-        history_colours={"Training": report_plots.TRAINING, "Validation": report_plots.VALIDATION},
-        roc_and_pr=report_plots.roc_and_pr(predictions, classes, multilabel),
-        reliability=report_plots.reliability_diagram(calibration, multilabel) if calibration else None,
-        learning_curves=None if history is None or history.empty else report_plots.learning_curves(history),
-        examples=[_shown(example, multilabel) for example in examples],
+        small_group=SMALL_GROUP,
+        history_colours={"Training": TRAINING, "Validation": VALIDATION},
+        training_curves=None if history is None or history.empty else training_curves(history),
+        examples=[
+            view.verdict(each.label, each.predicted) | {"caption": each.caption, "picture": example_picture(each)}
+            for each in examples
+        ],
         has_cam=any(example.cam is not None for example in examples),
-        worst_patients=worst_first[:_PATIENTS_UNFOLDED],
-        other_patients=worst_first[_PATIENTS_UNFOLDED:_PATIENTS_LISTED],
-        unlisted_patients=len(worst_first[_PATIENTS_LISTED:]),
+        worst_patients=patients[:_PATIENTS_UNFOLDED],
+        other_patients=patients[_PATIENTS_UNFOLDED:_PATIENTS_LISTED],
+        unlisted_patients=len(patients[_PATIENTS_LISTED:]),
+        **own,
     )
     write_text(Path(path), page)
-
-
-def _shown(example: Example, multilabel: bool) -> dict[str, Any]:
-    true, predicted = (split_labels(cell) if multilabel else [cell] for cell in (example.label, example.predicted))
-    verdict = "right" if set(true) == set(predicted) else "partly" if set(true) & set(predicted) else "wrong"
-    return {
-        "verdict": verdict,
-        "label": ", ".join(true) or "no label",
-        "predicted": ", ".join(predicted) or "no label",
-        "caption": example.caption,
-        "picture": report_plots.example_picture(example),
-    }

@@ -4,29 +4,21 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from ecgtf.evaluation.phrases import count, subject
-from ecgtf.evaluation.tally import FIGURE_TITLES, HEADLINE_TITLES, MULTILABEL_FIGURES
+from ecgtf.evaluation.phrases import count
 
 UNDEFINED = "n/a"
 SYNTHETIC = "The data is synthetic. These figures show that the pipeline works, and say nothing about real ECGs."
-CLASS_TITLES = {
-    "sensitivity": "Sensitivity",
-    "specificity": "Specificity",
-    "precision": "Precision",
-    "f1": "F1",
-    "roc_auc": "ROC area",
-    "pr_auc": "PR area",
-}
 _PROTOCOLS = {
     "inter_patient": "Split by patient, to estimate the score on a new patient.",
     "inter_database": "Each database in turn is the test side, to estimate the score on a new recorder.",
     "intra_patient": "Split by window, so a patient can be on both sides. Expect less on a new patient.",
     "paper": "Labels and split as published, for comparison with the paper. Not an estimate for a new patient.",
+    "final": "Every patient trains, to deploy the model. For its likely score, run the same with a test set.",
 }
 
 
 def figure(value: float | None, sign: str = "") -> str:
-    """A fraction to three places, or n/a. With `sign="+"`, a positive one shows its sign."""
+    """A figure to three places, or n/a. With `sign="+"`, a positive one shows its sign."""
     return UNDEFINED if value is None or math.isnan(value) else f"{value:{sign}.3f}"
 
 
@@ -50,17 +42,10 @@ def unit(metrics: dict[str, Any]) -> str:
     return str(metrics.get("unit") or "window")
 
 
-def headline_titles(metrics: dict[str, Any]) -> dict[str, str]:
-    """The figures to show for a run, the main one first, with their titles."""
-    if metrics.get("multilabel"):
-        return {name: FIGURE_TITLES[name] for name in MULTILABEL_FIGURES} | {"accuracy": "Exact match"}
-    first = ["challenge_score"] if "challenge_score" in metrics else []
-    last = [] if metrics.get("macro_auc") is None else ["macro_auc"]
-    return {name: FIGURE_TITLES[name] for name in (*first, *HEADLINE_TITLES, *last)}
-
-
 def scope(metrics: dict[str, Any]) -> str:
     """What the figures were measured on."""
+    if "test_windows" not in metrics:
+        return "No test set"
     side = "validation" if metrics.get("evaluated_on") == "val" else "test"
     rows = count(metrics["test_windows"], f"{side} {unit(metrics)}")
     text, folds = f"{rows} from {count(metrics['test_patients'], 'patient')}", metrics.get("folds")
@@ -68,28 +53,16 @@ def scope(metrics: dict[str, Any]) -> str:
 
 
 def facts(metrics: dict[str, Any]) -> dict[str, str]:
-    """The leads, seed, device and precision of a run, by title, as far as it recorded them."""
+    """The leads, covariates, seed, device and precision of a run, by title, as far as it recorded them."""
     known = {
-        key: metrics[key] for key in ("leads", "seed", "device", "precision") if metrics.get(key) not in (None, [])
+        key: metrics[key]
+        for key in ("leads", "covariates", "seed", "device", "precision")
+        if metrics.get(key) not in (None, [])
     }
     return {
         key.capitalize(): ", ".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
         for key, value in known.items()
     }
-
-
-def notes(metrics: dict[str, Any]) -> list[str]:
-    """The run's own notes, then those that say what its figures cover."""
-    sentences = list(metrics.get("notes") or [])
-    has_auc = metrics.get("macro_auc") is not None
-    averages = ["macro AUC"] * has_auc + ["macro-F1"] * bool(metrics.get("multilabel"))
-    if averages and (names := metrics.get("classes_without_positives")):
-        sentences.append(f"{subject(names)} left out of {' and '.join(averages)}, for lack of positives.")
-    if has_auc and (names := metrics.get("classes_without_negatives")):
-        sentences.append(f"{subject(names)} left out of macro AUC, for lack of negatives.")
-    if "challenge_score" in metrics:
-        sentences.append("The challenge score is that of CinC 2017: the mean F1 of normal, af and other.")
-    return sentences
 
 
 def detection_summary(detection: dict[str, Any]) -> str:

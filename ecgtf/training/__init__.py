@@ -1,9 +1,10 @@
 """Fitting models: the LightningModule, experiments and run folders."""
 
+from ecgtf.targets.losses import CrossEntropy, FocalLoss
 from ecgtf.training.classifier import Classifier
 from ecgtf.training.experiment import Experiment
 from ecgtf.training.finetuning import freeze
-from ecgtf.training.losses import CrossEntropy, FocalLoss, balanced_weights
+from ecgtf.training.losses import balanced_weights
 from ecgtf.training.optimisers import Optimiser
 from ecgtf.training.runs.run import Run, open_run
 from ecgtf.training.settings import Settings

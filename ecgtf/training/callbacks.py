@@ -13,15 +13,20 @@ from pytorch_lightning.plugins.io import TorchCheckpointIO
 from torch import Tensor
 
 from ecgtf.inference.storage import from_version_1, load_plain, save_plain
+from ecgtf.targets import Target
 
 log = logging.getLogger(__name__)
-HISTORY_COLUMNS = ("train_loss", "val_loss", "val_macro_f1")
 
 
-def validation_score(row: dict[str, Any]) -> float:
-    """What chooses between epochs and trials: macro AUC with several labels a window, else macro-F1."""
-    area = row.get("val_macro_auc", math.nan)
-    return row["val_macro_f1"] if math.isnan(area) else area
+def history_columns(target: Target) -> list[str]:
+    """What a run's history holds for each epoch."""
+    return ["train_loss", "val_loss", *(f"val_{figure}" for figure in target.tracked)]
+
+
+def merit(row: dict[str, Any], target: Target) -> float:
+    """An epoch's validation score, turned so that more is better. One that is undefined is the worst."""
+    score = row.get(f"val_{target.monitor}", math.nan)
+    return -math.inf if math.isnan(score) else score if target.mode == "max" else -score
 
 
 class AtomicCheckpointIO(TorchCheckpointIO):
@@ -53,11 +58,17 @@ class EpochSeeds(pl.Callback):
 class Monitor(pl.Callback):
     """Records each epoch, keeps the weights with the best validation score, and stops when `patience` runs out."""
 
-    def __init__(self, keep_best: bool, patience: int | None, on_epoch: Callable[[dict[str, Any]], None]) -> None:
-        self.keep_best, self.patience, self.on_epoch = keep_best, patience, on_epoch
+    def __init__(
+        self, target: Target, keep_best: bool, patience: int | None, on_epoch: Callable[[dict[str, Any]], None]
+    ) -> None:
+        self.target, self.keep_best, self.patience, self.on_epoch = target, keep_best, patience, on_epoch
         self.history: list[dict[str, Any]] = []
         self.best_weights: dict[str, Tensor] | None = None
         self._validated = False
+
+    def on_train_batch_start(self, trainer: pl.Trainer, module: pl.LightningModule, batch: Any, index: int) -> None:
+        if self.keep_best and trainer.current_epoch + 1 == trainer.max_epochs and trainer.check_val_every_n_epoch:
+            trainer.check_val_every_n_epoch = 1  # or the last epochs could never be the best
 
     def on_validation_end(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
         self._validated = not trainer.sanity_checking
@@ -66,12 +77,10 @@ class Monitor(pl.Callback):
     def best_epoch(self) -> int:
         """Ties, which a small validation set often gives, go to the lower loss."""
         validated = [row for row in self.history if not math.isnan(row["val_loss"])]
-        return max(validated, key=lambda row: (validation_score(row), -row["val_loss"]))["epoch"]
+        return max(validated, key=lambda row: (merit(row, self.target), -row["val_loss"]))["epoch"]
 
     def on_train_epoch_end(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
-        row = {name: float(trainer.callback_metrics.get(name, math.nan)) for name in HISTORY_COLUMNS}
-        if "val_macro_auc" in trainer.callback_metrics:
-            row["val_macro_auc"] = float(trainer.callback_metrics["val_macro_auc"])
+        row = {name: float(trainer.callback_metrics.get(name, math.nan)) for name in history_columns(self.target)}
         if not self._validated:  # Lightning keeps the scores of the last epoch that did validate
             row |= {name: math.nan for name in row if name.startswith("val_")}
         self._validated = False

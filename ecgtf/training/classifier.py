@@ -2,19 +2,22 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import pytorch_lightning as pl
 import torch
 from torch import Tensor, nn
-from torch.nn import functional
 from torch.optim import Optimizer
-from torchmetrics.functional import classification
 
 from ecgtf.datasets import ECGData
 from ecgtf.inference.members import pooled
+from ecgtf.inference.storage import write_model_file
 from ecgtf.models import ModelSpec, TimeFrequencyNet, build_network
-from ecgtf.training.losses import CrossEntropy
+from ecgtf.models.describing import describe_network
+from ecgtf.targets import MultiLabel, Target, as_target
 from ecgtf.training.optimisers import Optimiser, scheduler_entry
 
 AUXILIARY_WEIGHT = 0.3  # as in GoogLeNet's paper
@@ -24,15 +27,16 @@ class Classifier(pl.LightningModule):
     """Trains, validates, tests and predicts with a network in any Lightning `Trainer`.
 
     Batches are those of [`ECGData`][ecgtf.datasets.ECGData], or tuples (signal, target) or (signal, features, target).
-    It logs `train_loss`, and `loss`, `macro_f1` and `accuracy` after `val_` and `test_`; with several labels a window,
-    `macro_auc` in place of accuracy. Those losses are plain cross-entropy with each class counting equally, whatever
-    the training loss. `predict_step` gives probabilities (n, classes).
+    It logs `train_loss`, and after `val_` and `test_` its target's figures: `loss` with `macro_f1` and `accuracy`, with
+    `macro_f1` and `macro_auc` for several labels a window, or with `mae` and `r2` in a regression. That loss is the
+    target's plain one, whatever trains. `predict_step` gives probabilities or values, (n, outputs).
 
     Args:
         network: A `TimeFrequencyNet`, or any module from signals (batch, leads, samples) to logits.
-            `load_from_checkpoint` needs it again as `network=`, unless it was built from a `ModelSpec`.
-        classes: The class names, in the order of the logits.
-        loss: A function or module of (logits, targets); by default cross-entropy.
+            `load_from_checkpoint` needs it again as `network=`, unless `save` can describe it.
+        classes: The class names, in the order of the logits; or any `Target`. Given names, it takes the kind of
+            target from the data.
+        loss: A function or module of (logits, targets); by default the target's own.
         optimiser: An `Optimiser`, or a function from the parameters to a torch optimiser, such as
             `functools.partial(torch.optim.Adam, lr=1e-3)`. By default AdamW with a one-cycle schedule.
         scheduler: A function from the optimiser to a scheduler, or to Lightning's `lr_scheduler` mapping.
@@ -55,13 +59,14 @@ class Classifier(pl.LightningModule):
     def __init__(
         self,
         network: nn.Module | None = None,
-        classes: Sequence[str] = (),
+        classes: Sequence[str] | Target = (),
         *,
         loss: Callable[[Tensor, Tensor], Tensor] | None = None,
         optimiser: Optimiser | Callable[[Iterable[Tensor]], Optimizer] | None = None,
         scheduler: Callable[[Optimizer], Any] | None = None,
         multilabel: bool | None = None,
         spec: dict[str, Any] | None = None,
+        target: dict[str, Any] | None = None,
     ) -> None:
         super().__init__()
         if network is None and spec is None:
@@ -69,19 +74,64 @@ class Classifier(pl.LightningModule):
                 "A checkpoint holds weights and no code. Build the network as before, and pass it: "
                 "Classifier.load_from_checkpoint(path, network=network)."
             )
-        if len(classes) < 2:
+        self.target = as_target(classes, multilabel, **target or {})
+        if not self.target.outputs:
             raise ValueError("Classifier needs the names of two or more classes, such as data.classes.")
         self.network = build_network(ModelSpec.from_dict(spec)) if network is None and spec else network
-        self.classes, self.multilabel = [str(name) for name in classes], multilabel
-        self.loss = CrossEntropy() if loss is None else loss
+        self.loss = self.target.loss() if loss is None else loss
         self.optimiser, self.scheduler = optimiser or Optimiser(), scheduler
+        self._has_own_loss = loss is not None
+        self._knows_target = isinstance(classes, Target) or multilabel is not None or target is not None
+        self._data: ECGData | None = None
+        self._spec = ModelSpec.from_dict(spec) if spec else None
         self._scored: list[tuple[Tensor, Tensor]] = []
+
+    @property
+    def classes(self) -> list[str]:
+        """The class names, or a regression's columns."""
+        return self.target.outputs
+
+    @property
+    def multilabel(self) -> bool | None:
+        """Whether several classes may hold at once; None until the data has said."""
+        return isinstance(self.target, MultiLabel) if self._knows_target else None
+
+    @multilabel.setter
+    def multilabel(self, value: bool) -> None:
+        self._take_target(as_target(self.classes, value))
+
+    def save(self, path: str | Path, data: ECGData | None = None) -> None:
+        """Write a model file, `.safetensors` or `.ckpt`, that `ecgtf.predict` and `ecgtf export` open.
+
+        A model file holds no code, so the network must be a `TimeFrequencyNet` of built-in or registered parts. Its
+        backbone may also be an `nn.Sequential` of torch's own layers.
+
+        Args:
+            path: The file to write.
+            data: What it was trained on, unless a `Trainer` or a checkpoint has already told it.
+        """
+        if data is not None:
+            self._take_data(data, "test")
+        assert self.network is not None
+        write_model_file(self._described().to_dict(), self.network.state_dict(), Path(path).expanduser())
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         """Store the arguments as plain types, so that the checkpoint opens with `weights_only=True`."""
-        spec = getattr(self.network, "spec", None)
-        arguments = {"classes": self.classes, "multilabel": self.multilabel, "spec": spec and spec.to_dict()}
+        arguments: dict[str, Any] = {"classes": self.classes, "multilabel": self.multilabel, "spec": None}
+        arguments["target"] = {"kind": self.target.kind, **self.target.options} if self._knows_target else None
+        with suppress(ValueError):  # the checkpoint still opens with its network, and `save` says why it needs that
+            arguments["spec"] = self._described().to_dict()
         checkpoint[self.CHECKPOINT_HYPER_PARAMS_KEY] = arguments
+
+    def _described(self) -> ModelSpec:
+        if not (spec := getattr(self.network, "spec", None) or self._spec):
+            if self._data is None:
+                raise ValueError("A model file says which windows it takes. Give the ECGData: save(FILE, data).")
+            spec = self._spec = describe_network(
+                self.network, self._data.windows.task, self._data.frontend, self.target
+            )
+        # Whatever a model that is fine-tuned here had chosen on its own validation set no longer holds.
+        return replace(spec.with_target(self.target), temperature=1.0, biases=None) if self._knows_target else spec
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         """Let a checkpoint open without the loss that trained it, whose class weights it may hold."""
@@ -92,11 +142,22 @@ class Classifier(pl.LightningModule):
     def setup(self, stage: str) -> None:
         """Refuse data whose rate or classes are not the network's, which would otherwise train without complaint."""
         if isinstance(data := getattr(self.trainer, "datamodule", None), ECGData):
-            self.multilabel = data.multilabel if self.multilabel is None else self.multilabel
-            if data.classes != self.classes and stage != "predict":
-                raise ValueError(f"The data has the classes {data.classes}, but the Classifier has {self.classes}.")
-            if isinstance(self.network, TimeFrequencyNet) and not math.isclose(self.network.fs, data.fs, rel_tol=1e-3):
-                raise ValueError(f"The data is at {data.fs:g} Hz, but the network at {self.network.fs:g}. Resample it.")
+            self._take_data(data, stage)
+
+    def _take_data(self, data: ECGData, stage: str) -> None:
+        if data.classes != self.classes and stage != "predict":
+            raise ValueError(f"The data has the classes {data.classes}, but the Classifier has {self.classes}.")
+        if isinstance(self.network, TimeFrequencyNet) and not math.isclose(self.network.fs, data.fs, rel_tol=1e-3):
+            raise ValueError(f"The data is at {data.fs:g} Hz, but the network at {self.network.fs:g}. Resample it.")
+        self._data = data
+        is_unfitted = self.target == data.windows.target
+        if is_unfitted or not self._knows_target:
+            self._take_target(data.target if data.classes == self.classes else as_target(self.classes, data.multilabel))
+
+    def _take_target(self, target: Target) -> None:
+        self.target, self._knows_target = target, True
+        if not self._has_own_loss:
+            self.loss = target.loss()
 
     def forward(self, signal: Tensor, features: Tensor | None = None) -> Tensor:
         """Logits (batch, classes) for signals (batch, leads, samples)."""
@@ -108,13 +169,13 @@ class Classifier(pl.LightningModule):
         batch = self._as_mapping(batch)
         if isinstance(self.network, TimeFrequencyNet):
             images = self.network.images(batch["signal"])
-            if "seed" in batch and isinstance(data := getattr(self._trainer, "datamodule", None), ECGData):
-                images = data.augmenter.mask(images, batch["seed"])
+            images = batch["on_images"](images) if "on_images" in batch else images
             logits, auxiliary = self.network.heads(images, batch.get("features"))
         else:
             logits, auxiliary = self(batch["signal"], batch.get("features")), []
         self._check_shape(logits)
-        loss, *others = (self.loss(head.float(), batch["target"]) for head in (logits, *auxiliary))
+        heads = [head.float() for head in (logits, *auxiliary)]
+        loss, *others = (self.loss(head, self.target.for_loss(head, batch["target"])) for head in heads)
         self.log(
             "train_loss", loss, on_step=False, on_epoch=True, prog_bar=True, sync_dist=True, batch_size=len(logits)
         )
@@ -124,7 +185,7 @@ class Classifier(pl.LightningModule):
         """Stop if training has diverged. A check at every step would make a GPU wait."""
         if not math.isfinite(self.trainer.callback_metrics.get("train_loss", 0.0)):
             raise ValueError(
-                f"Training diverged in epoch {self.current_epoch}. Lower optimiser.lr, and check the signals for NaN."
+                f"Training diverged in epoch {self.current_epoch + 1}. Lower optimiser.lr, and look for NaN signals."
             )
 
     def validation_step(self, batch: Any) -> None:
@@ -137,9 +198,9 @@ class Classifier(pl.LightningModule):
         self.validation_step(batch)
 
     def predict_step(self, batch: Any) -> Tensor:
-        """Probabilities (n, classes)."""
+        """Probabilities or values, (n, outputs)."""
         logits = self._logits(self._as_mapping(batch))
-        return logits.sigmoid() if self.multilabel else logits.softmax(dim=1)
+        return self.target.activate(logits)
 
     def on_validation_epoch_end(self) -> None:
         """Log the scores of the whole validation set."""
@@ -172,9 +233,17 @@ class Classifier(pl.LightningModule):
             parts = [batch] if isinstance(batch, Tensor) else batch
             names = ("signal", "features", "target") if len(parts) == 3 else ("signal", "target")
             batch = dict(zip(names, parts, strict=False))
-        if self.multilabel is None and "target" in batch:
+        if self._data is None and (data := self._data_behind_loaders()):
+            self._take_data(data, "predict" if self.trainer.predicting else "fit")
+        if not self._knows_target and "target" in batch:
             self.multilabel = batch["target"].ndim == 2
         return batch
+
+    def _data_behind_loaders(self) -> ECGData | None:
+        """The `ECGData` whose loaders the `Trainer` was given in its place."""
+        names = ("train_dataloader", "val_dataloaders", "test_dataloaders", "predict_dataloaders")
+        datasets = (getattr(getattr(self._trainer, name, None), "dataset", None) for name in names)
+        return next(filter(None, (getattr(dataset, "made_by", None) for dataset in datasets)), None)
 
     def _check_shape(self, logits: Tensor) -> None:
         if logits.shape[1:] != (len(self.classes),):
@@ -195,25 +264,5 @@ class Classifier(pl.LightningModule):
             torch.distributed.all_gather_object(gathered, parts)
             parts = [pair for share in gathered for pair in share]
         logits, targets = (torch.cat(column) for column in zip(*parts, strict=True))
-        scores = _multilabel_scores(logits, targets) if targets.ndim == 2 else _multiclass_scores(logits, targets)
-        self.log_dict({f"{name}_{key}": float(value) for key, value in scores.items()}, prog_bar=True, sync_dist=True)
-
-
-def _multiclass_scores(logits: Tensor, targets: Tensor) -> dict[str, Tensor]:
-    n_classes, predicted = logits.shape[1], logits.argmax(dim=1)
-    weights = 1 / torch.bincount(targets, minlength=n_classes).clamp_min(1)
-    return {
-        "loss": functional.cross_entropy(logits, targets, weights),
-        "macro_f1": classification.multiclass_f1_score(predicted, targets, n_classes, average="macro"),
-        "accuracy": (predicted == targets).float().mean(),
-    }
-
-
-def _multilabel_scores(logits: Tensor, targets: Tensor) -> dict[str, Tensor]:
-    pairs = [(scores, truth.long()) for scores, truth in zip(logits.sigmoid().T, targets.T, strict=True)]
-    areas = [classification.binary_auroc(scores, truth) for scores, truth in pairs if 0 < truth.sum() < len(truth)]
-    return {
-        "loss": functional.binary_cross_entropy_with_logits(logits, targets.float()),
-        "macro_f1": torch.tensor([classification.binary_f1_score(*pair) for pair in pairs if pair[1].any()]).mean(),
-        "macro_auc": torch.tensor(areas).mean(),
-    }
+        scores = self.target.validation_figures(logits, targets)
+        self.log_dict({f"{name}_{key}": value for key, value in scores.items()}, prog_bar=True, sync_dist=True)

@@ -12,24 +12,30 @@ import numpy as np
 import pandas as pd
 import torch
 
-from ecgtf.datasets import ECGData, make_folds, prepare_windows
+from ecgtf.datasets import ECGData, Windows, make_folds, prepare_windows
 from ecgtf.datasets.batches import ScoringBatches, cleaned_once
-from ecgtf.datasets.splitting.splits import split_table
-from ecgtf.evaluation import summarise
+from ecgtf.datasets.covariates import Covariates
+from ecgtf.datasets.splitting.splits import split_table, without_untrained_classes
+from ecgtf.evaluation.figures import in_a_sentence
+from ecgtf.evaluation.scorers import scorer_for
 from ecgtf.files import read_csv, write_csv
 from ecgtf.inference.devices import describe_device, warn_of_idle_gpu
 from ecgtf.inference.members import Member, NetworkModel, PipelineModel, open_member, save_member
+from ecgtf.models import ModelSpec
 from ecgtf.models.passband import band_warning
 from ecgtf.plugins import load_plugins
 from ecgtf.reports.examples import pick_examples
-from ecgtf.reports.plots.scores import Example
-from ecgtf.training.checking import check_settings
-from ecgtf.training.finetuning import freeze, initialise, seen_patients
+from ecgtf.reports.plots.examples import Example
+from ecgtf.training.checking import check_data, check_settings
+from ecgtf.training.finetuning import freeze, initialise, source_spec
 from ecgtf.training.fitting import RESUME_FILE, fit_network
+from ecgtf.training.forecast import Forecast
 from ecgtf.training.pipelines import PipelineFitter, by_frame, frame_warning, rows_per_window
+from ecgtf.training.runs.about import about_model, about_run, imputation_notes
 from ecgtf.training.runs.folder import claim, run_folder
-from ecgtf.training.runs.identity import code_of, setting_digest
-from ecgtf.training.runs.results import about_model, write_results
+from ecgtf.training.runs.identity import code_of
+from ecgtf.training.runs.provenance import learnt_from
+from ecgtf.training.runs.results import write_results
 from ecgtf.training.scoring import fit_decisions, prediction_table, score_batches
 from ecgtf.training.settings import Settings
 from ecgtf.training.trainer_settings import is_main_process
@@ -46,7 +52,8 @@ class Experiment:
     Args:
         settings: From `compose_settings`.
         folder: The run's folder; by default `run_dir`, or one named after the settings and the code.
-        on_epoch: Is given each epoch's `fold`, `epoch`, `train_loss`, `val_loss` and `val_macro_f1`.
+        on_epoch: Is given each epoch's `fold`, `epoch`, `train_loss`, `val_loss`, and `val_macro_f1` or whichever
+            validation figures the target tracks.
     """
 
     def __init__(self, settings: Settings, folder: str | Path | None = None, on_epoch: EpochHook | None = None) -> None:
@@ -59,84 +66,62 @@ class Experiment:
         published = settings.protocol.name == "paper"
         whole = prepare_windows(settings.data, settings.detector, published, frontend.features)
         self._frames = rows_per_window(settings, whole)
+        self.folds = make_folds(by_frame(whole, self._frames), settings.protocol)
+        whole = without_untrained_classes(whole, self.folds) if self._frames == 1 else whole
         self.windows = windows = by_frame(whole, self._frames)
-        self.folds = make_folds(windows, settings.protocol)
-        self.split = split_table(windows, self.folds)
+        self.spec = _spec_for(settings, windows)
+        self.split = split_table(windows, self.folds, list(self.spec.covariates))
         if self._frames > 1:
             self.split["frame"] = self.split.index % self._frames
-        self.spec = settings.spec(windows.task, windows.classes, windows.multilabel)
-        if windows.task.unit == "recording":
-            shortest_s = float((windows.table["end_s"] - windows.table["start_s"]).min())
-            self.spec.shortest_s = math.floor(shortest_s) if 1 <= shortest_s < self.spec.window_s else None
-        self._check_data()
+        check_data(settings, windows, self.folds, self.spec)
         self._band_warning = None if self.is_classical else band_warning(self.spec)
         if self._band_warning:
             log.warning(self._band_warning)
-        cleaned, frontend = cleaned_once(whole, frontend)
+        cleaned, frontend = cleaned_once(whole, replace(frontend, covariates=Covariates(self.spec.covariates)))
         self._source = by_frame(cleaned, self._frames), frontend
         self._pipelines = PipelineFitter(self.spec, *self._source, settings.protocol.by_patient, self._frames)
 
-    def _check_data(self) -> None:
-        """What could not be checked before the data was known."""
-        settings, windows = self.settings, self.windows
-        for name in {settings.evaluate_on, *["val"] * settings.calibrate}:
-            if not all(name in split for split in self.folds):
-                raise ValueError(
-                    f"The split has no {name} set. Raise protocol.{name}_fraction, set protocol.train_on_val=false, "
-                    "or change evaluate_on or calibrate."
-                )
-        if settings.image.voltage and windows.in_counts:
-            raise ValueError(
-                f"image.voltage=true needs millivolts, but {len(windows.in_counts)} recordings are in counts, such as "
-                f"{windows.in_counts[0]}. Give data.file_unit=V, mV or uV, or set image.voltage=false."
-            )
-        mix = settings.calibration_mix if settings.calibrate else None
-        if mix is not None and (windows.multilabel or len(mix) != len(windows.classes) or not min(mix) > 0):
-            raise ValueError(
-                f"calibration_mix needs one label a window, and a positive share for each of "
-                f"{', '.join(windows.classes)}. Give those, or null."
-            )
-        if self.is_classical:
-            PipelineModel(self.spec)
-        settings.loss.weights(windows.classes, windows.targets)
-
     def run(self, command: str = "") -> dict[str, Any] | None:
         """Train the folds that are not done yet. Returns the metrics, or None in the other processes of DDP."""
-        predictions, models = [], []
+        predictions, models, is_scored = [], [], self.settings.protocol.name != "final"
+        untrained = [fold for fold in range(len(self.folds)) if not self._model_file(fold).is_file()]
         examples: list[Example] = []
         with claim(self.folder, self.settings, self.code, self.split) if self.is_main else nullcontext():
             for fold in range(len(self.folds)):
-                path = self._fold_folder(fold) / "model.ckpt"
+                path = self._model_file(fold)
                 if path.is_file():
-                    log.info("Fold %d of %d is already trained", fold + 1, len(self.folds))
+                    log.info("%s is already trained", self._fold_name(fold))
                 else:
-                    self._train(fold, path)
+                    self._train(fold, path, self._forecast(untrained) if untrained[:1] == [fold] else None)
                 if self.is_main:
                     path.with_name(RESUME_FILE).unlink(missing_ok=True)
                     # Scored from the file, by one process: what anyone gets from this checkpoint.
                     model = open_member(path)
                     models.append(model.spec)
                     predictions.append(self._predict(model, fold, self.settings.evaluate_on))
-                    examples = examples or pick_examples(model, self._batches, predictions[-1])
+                    if is_scored:
+                        examples = examples or pick_examples(model, self._batches, predictions[-1])
             if not self.is_main:
                 return None
-            pooled = pd.concat(predictions)
-            about = self._about(command, pooled) | about_model(models)
-            return write_results(self.folder, about, self.windows, self.split, pooled, self._history(), examples)
+            about = self._about(command) | about_model(models, target := self.windows.target)
+            results = pd.concat(predictions), self._history(), examples, self.settings.subgroups
+            return write_results(self.folder, about, target, self.windows, self.split, *results)
 
     def validation_score(self) -> float | None:
-        """The finished run's macro-F1 on its validation sets, as a mean over folds; None if it has none."""
-        return self.validation_scores().get("val_macro_f1")
+        """The finished run's macro-F1 on its validation sets, or a regression's MAE, as a mean over folds.
+
+        It is None without a validation set.
+        """
+        return self.validation_scores().get(f"val_{self.windows.target.tracked[0]}")
 
     def validation_scores(self) -> dict[str, float]:
-        """`val_macro_f1`, and with several labels `val_macro_auc`, each as a mean over folds."""
-        scores = []
+        """`val_<figure>` for each figure that the target tracks, such as `val_macro_f1`, as a mean over folds."""
+        target, scores = self.windows.target, []
         for fold, split in enumerate(self.folds):
             if "val" in split:
-                rows = self._predict(open_member(self._fold_folder(fold) / "model.ckpt"), fold, "val")
-                scores.append(summarise(rows, self.windows.classes, multilabel=self.windows.multilabel))
-        names = ["macro_f1", *["macro_auc"] * self.windows.multilabel] if scores else []
-        return {f"val_{name}": float(np.mean(np.array([s[name] for s in scores], dtype=float))) for name in names}
+                rows = self._predict(open_member(self._model_file(fold)), fold, "val")
+                scores.append(scorer_for(rows, target).figures().overall)
+        return {f"val_{name}": float(np.mean([each[name] for each in scores])) for name in target.tracked if scores}
 
     def fold_data(self, fold: int) -> ECGData:
         """One fold's batches, as training draws them."""
@@ -160,40 +145,68 @@ class Experiment:
     def _fold_folder(self, fold: int) -> Path:
         return self.folder if len(self.folds) == 1 else self.folder / f"fold{fold}"
 
+    def _model_file(self, fold: int) -> Path:
+        return self._fold_folder(fold) / "model.ckpt"
+
+    def _fold_name(self, fold: int) -> str:
+        """People count from one, and stored names from zero."""
+        return f"Fold {fold + 1} of {len(self.folds)}" + (f" (fold{fold}/)" if len(self.folds) > 1 else "")
+
     def _batches(self, rows: np.ndarray) -> ScoringBatches:
         return ScoringBatches(*self._source, rows, self.settings.trainer.batch_size)
 
-    def _train(self, fold: int, path: Path) -> None:
+    def _train(self, fold: int, path: Path, forecast: Forecast | None) -> None:
         split, resumes = self.folds[fold], path.with_name(RESUME_FILE).is_file()
         sizes = ", ".join(f"{np.sum(split == name)} {name}" for name in ("train", "val", "test"))
-        log.info("Fold %d of %d: %s%s", fold + 1, len(self.folds), sizes, "; resuming" if resumes else "")
+        log.info("%s: %s%s", self._fold_name(fold), sizes, "; resuming" if resumes else "")
         torch.manual_seed(self._seed(fold))
         if self.is_classical:
-            save_member(self._pipelines.fit(split, self._seed(fold)), path)
+            self._save(self._pipelines.fit(split, self._seed(fold)), split, path)
             return
-        model = self._new_network(resumes)
+        data = self.fold_data(fold)
+        model = self._new_network(data, resumes)
         history = fit_network(
-            model.network, self.fold_data(fold), self.settings, path.parent, lambda r: self._report({"fold": fold} | r)
+            model.network, data, self.settings, path.parent, lambda row: self._report({"fold": fold} | row), forecast
         )
         if not self.is_main:
             return
-        if "val" in split and (self.settings.calibrate or self.spec.multilabel):
+        if "val" in split and (self.settings.calibrate or data.target.wants_tuning):
             validation = self._batches(np.flatnonzero(split == "val"))
             calibrate, mix = self.settings.calibrate, self.settings.calibration_mix
             fit_decisions(self._on_device(model), validation, calibrate, self.settings.trainer.workers, mix)
         write_csv(pd.DataFrame(history).assign(fold=fold), path.with_name("history.csv"))
+        self._save(model, split, path)
+
+    def _save(self, model: Member, split: np.ndarray, path: Path) -> None:
+        start = source_spec(source) if (source := self.settings.model.init_from) else None
+        trained_on, digests = learnt_from(self.windows, np.isin(split, ["train", "val"]), start)
+        model.spec = replace(model.spec, trained_on=trained_on, seen_digests=digests)
         save_member(model, path)
 
-    def _new_network(self, resumes: bool) -> NetworkModel:
+    def _forecast(self, folds: list[int]) -> Forecast:
+        loop, validates = self.settings.trainer, "val" in self.folds[folds[0]]
+        validations = 1 + loop.max_epochs // (loop.options.get("check_val_every_n_epoch") or 1)
+        batches = {
+            name: sum(len(self._batches(np.flatnonzero(self.folds[fold] == name))) for fold in folds)
+            for name in ("val", self.settings.evaluate_on)
+        }
+        scored = validations * batches["val"] + batches[self.settings.evaluate_on]
+        may_stop_early = validates and loop.patience is not None and loop.patience < loop.max_epochs
+        return Forecast(loop.max_epochs * (len(folds) - 1), len(folds), scored, may_stop_early)
+
+    def _new_network(self, data: ECGData, resumes: bool) -> NetworkModel:
         chosen, loop = self.settings.model, self.settings.trainer
         device, precision = loop.device(), loop.chosen_precision()
         processes = f", {loop.n_devices * loop.num_nodes} processes" if loop.distributed else ""
         log.info("Training on %s in precision %s%s", describe_device(device), precision, processes)
         warn_of_idle_gpu(device)
-        spec = replace(self.spec, device=describe_device(device), precision=precision)
+        spec = replace(self.spec.with_target(data.target), device=describe_device(device), precision=precision)
         model = NetworkModel(spec, False if resumes or chosen.init_from else chosen.pretrained)
         if chosen.init_from:
             log.info(initialise(model.network, chosen.init_from))
+        if head := model.network.covariate_head:
+            training_set = self.windows.described.iloc[data.rows("train")]
+            head.fit_scales(torch.from_numpy(data.frontend.covariates.encode(training_set)))
         freeze(model.network, chosen.freeze)
         return model
 
@@ -203,50 +216,40 @@ class Experiment:
         return model
 
     def _report(self, row: dict[str, Any]) -> None:
-        scores = "" if math.isnan(row["val_loss"]) else ", val loss {val_loss:.3f}, val macro-F1 {val_macro_f1:.3f}"
-        scores += ", val macro AUC {val_macro_auc:.3f}" if scores and "val_macro_auc" in row else ""
-        log.info(("Epoch {number}: train loss {train_loss:.3f}" + scores).format(number=row["epoch"] + 1, **row))
+        known = [name for name in row if name.startswith("val_") and not math.isnan(row["val_loss"])]
+        scores = [f", {'val loss' if name == 'val_loss' else in_a_sentence(name)} {row[name]:.3f}" for name in known]
+        log.info("Epoch %d: train loss %.3f%s", row["epoch"] + 1, row["train_loss"], "".join(scores))
         if self.on_epoch:
             self.on_epoch(row)
 
     def _predict(self, model: Member, fold: int, name: str) -> pd.DataFrame:
         rows = self.split[(self.split["fold"] == fold) & (self.split["split"] == name)]
-        if isinstance(model, PipelineModel):
+        if rows.empty:
+            scores = np.empty((0, len(model.spec.outputs)))
+        elif isinstance(model, PipelineModel):
             scores = self._pipelines.score(model, rows.index.to_numpy())
         else:
             batches = self._batches(rows.index.to_numpy())
             scores = score_batches(self._on_device(model), batches, self.settings.trainer.workers)
-        return prediction_table(rows, scores, model)
+        return prediction_table(rows, scores, model.spec.target, self.windows)
 
     def _history(self) -> pd.DataFrame | None:
         if self.is_classical:
             return None
         return pd.concat([read_csv(self._fold_folder(fold) / "history.csv") for fold in range(len(self.folds))])
 
-    def _about(self, command: str, predictions: pd.DataFrame) -> dict[str, Any]:
-        settings, notes, warnings = self.settings, [], []
-        if settings.evaluate_on == "val":
-            notes.append("These figures are of the validation set. The test set was not scored.")
-        if settings.data.test_records and len(self.folds) > 1:
-            notes.append("The published folds test some records more than once and others never.")
-        if self.spec.multilabel and "val" not in self.folds[0]:
-            notes.append("With no validation set to choose them on, every threshold is 0.5.")
-        if self._band_warning:
-            notes.append(self._band_warning)
+    def _about(self, command: str) -> dict[str, Any]:
+        about = about_run(self.settings, self.code, self.windows, self.split, command)
+        about["notes"] += [*filter(None, [self._band_warning]), *imputation_notes(self.spec, self.windows)]
         if self._frames > 1:
-            warnings.append(frame_warning(self.folds, self._frames, settings.evaluate_on))
-        if source := settings.model.init_from:
-            notes.append(f"Training started from the weights of {Path(source).name}.")
-            if shared := seen_patients(source) & set(predictions["patient"]):
-                warnings.append(f"{Path(source).name} was trained on {len(shared)} of the test patients.")
-        return {
-            "experiment": settings.name,
-            "protocol": settings.protocol.name,
-            "evaluated_on": settings.evaluate_on,
-            "folds": len(self.folds),
-            "seed": settings.seed,
-            "setting": setting_digest(settings, self.code),
-            "command": command,
-            "notes": notes,
-            "warnings": warnings,
-        }
+            about["warnings"].append(frame_warning(self.folds, self._frames, self.settings.evaluate_on))
+        return about
+
+
+def _spec_for(settings: Settings, windows: Windows) -> ModelSpec:
+    spec = settings.spec(windows.task, windows.target)
+    spec.covariates = Covariates.of(windows.described, settings.model.covariates).categories
+    if windows.task.unit == "recording":
+        shortest_s = float((windows.table["end_s"] - windows.table["start_s"]).min())
+        spec.shortest_s = math.floor(shortest_s) if 1 <= shortest_s < spec.window_s else None
+    return spec

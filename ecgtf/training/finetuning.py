@@ -1,6 +1,5 @@
 """Starting from a trained model's weights, and freezing some of them."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,15 +8,15 @@ import torch
 from torch import nn
 
 from ecgtf.files import read_csv
-from ecgtf.inference.locating import model_files, model_path
+from ecgtf.inference.locating import member_files, model_path, run_of
 from ecgtf.inference.members import CLASSICAL_NAMES, read_spec
 from ecgtf.models import ModelSpec, TimeFrequencyNet, build_network
 from ecgtf.models.backbones.weights import for_channels
 
 
 def source_file(init_from: str) -> Path:
-    """The model file that `model.init_from` means. Of a cross-validation it is the first fold's."""
-    return model_files(model_path(init_from))[0]
+    """The model file that `model.init_from` means. Of several folds or runs it is the first's."""
+    return member_files(model_path(init_from))[0]
 
 
 def source_spec(init_from: str) -> ModelSpec:
@@ -30,13 +29,10 @@ def source_spec(init_from: str) -> ModelSpec:
 
 def seen_patients(init_from: str) -> set[str]:
     """The patients that the model to start from was trained or validated on, as far as its run folder says."""
-    file = source_file(init_from)
-    fold = re.fullmatch(r"fold(\d+)", file.parent.name)
-    path = (file.parent.parent if fold else file.parent) / "split.csv"
-    if not path.is_file():
+    if not (run := run_of(source_file(init_from))):
         return set()
-    split = read_csv(path)
-    return set(split["patient"][(split["split"] != "test") & (split["fold"] == (int(fold[1]) if fold else 0))])
+    split = read_csv(run[0] / "split.csv")
+    return set(split["patient"][(split["split"] != "test") & (split["fold"] == run[1])])
 
 
 def head_tensors(network: TimeFrequencyNet) -> dict[str, int]:
@@ -67,6 +63,11 @@ def initialise(network: TimeFrequencyNet, init_from: str) -> str:
         given = stored.get(key)
         if given is None and key.startswith("feature_head.") and not source.model.features:
             continue
+        if key.startswith("covariate_head.") and (source.covariates, source.outputs) != (
+            network.spec.covariates,
+            outputs,
+        ):
+            continue  # it starts afresh, by changing nothing
         if given is not None and key in heads and given.ndim == tensor.ndim:
             kept = given.index_select(heads[key], there)
             fits = kept.shape == tensor.index_select(heads[key], here).shape
@@ -101,7 +102,7 @@ def freeze(network: TimeFrequencyNet, parts: bool | Sequence[str]) -> None:
             raise ValueError(f"model.freeze names {part}, which the network lacks. Its backbone has {children}.")
         chosen |= found
     if parts is True or (parts and "backbone" in parts):
-        chosen -= set(head_tensors(network))
+        chosen -= {*head_tensors(network), *(name for name in names if name.startswith("covariate_head."))}
     if chosen == set(names):
         raise ValueError("model.freeze leaves nothing to train. Name fewer parts.")
     for name, weight in network.named_parameters():

@@ -18,12 +18,17 @@ from pytorch_lightning.utilities.exceptions import MisconfigurationException
 from ecgtf.datasets import ECGData
 from ecgtf.inference.devices import plain_memory_errors
 from ecgtf.models import TimeFrequencyNet
+from ecgtf.targets import Regression, as_target
+from ecgtf.targets.losses import VALUE_LOSSES
 from ecgtf.training.callbacks import AtomicCheckpointIO, EpochSeeds, Monitor, ResumePoint
 from ecgtf.training.classifier import Classifier
+from ecgtf.training.forecast import Forecast
+from ecgtf.training.instantiating import TARGET, build_nested, instantiate, resolve
 from ecgtf.training.settings import Settings
-from ecgtf.training.targets import TARGET, build_nested, instantiate, resolve
 
 RESUME_FILE = "resume.ckpt"
+
+log = logging.getLogger(__name__)
 
 
 def fit_network(
@@ -32,14 +37,17 @@ def fit_network(
     settings: Settings,
     folder: Path,
     on_epoch: Callable[[dict[str, Any]], None],
+    forecast: Forecast | None = None,
 ) -> list[dict[str, Any]]:
     """Train, from the folder's resume point if any. Leaves the chosen weights in `network`; returns the history."""
     weights = settings.loss.weights(data.classes, data.windows.targets[data.rows("train")])
-    loss = settings.loss.build(weights, settings.optimiser.label_smoothing)
-    module = Classifier(network, data.classes, loss=loss, optimiser=settings.optimiser)
+    loss = settings.loss.build(data.target, weights, settings.optimiser.label_smoothing)
+    module = Classifier(network, data.target, loss=loss, optimiser=settings.optimiser)
     loop, resume = settings.trainer, folder / RESUME_FILE
-    monitor = Monitor(loop.keep == "best", loop.patience, on_epoch)
+    monitor = Monitor(data.target, loop.keep == "best", loop.patience, on_epoch)
     callbacks = [EpochSeeds(data.seed), monitor, ResumePoint(resume, loop.resume_interval_s)]
+    callbacks += [forecast] if forecast else []
+    _warn_of_idle_options(settings, "val" in data.split)
     with _quiet_lightning():
         trainer = _trainer(settings, folder, callbacks, _loggers(settings, folder), "val" in data.split)
         if network.channels_last:
@@ -62,10 +70,21 @@ def check_training(settings: Settings) -> None:
     settings.trainer.check_launcher()
     with _quiet_lightning(), tempfile.TemporaryDirectory() as folder:
         _trainer(settings, Path(folder), [], _loggers(settings, Path(folder)), True)
-    loss = settings.loss.build(None, settings.optimiser.label_smoothing)
+    stand_in = as_target(["a", "b"], kind=Regression.kind if settings.loss.name in VALUE_LOSSES else None)
+    loss = settings.loss.build(stand_in, None, settings.optimiser.label_smoothing)
     if not callable(loss):
         raise ValueError("loss._target_ must make a module or function of (logits, targets).")
     settings.optimiser.scheduler(settings.optimiser.build([torch.nn.Parameter(torch.zeros(2, 2))]), 100, 10)
+
+
+def _warn_of_idle_options(settings: Settings, validates: bool) -> None:
+    loop, every = settings.trainer, settings.trainer.options.get("check_val_every_n_epoch") or 1
+    if not validates and loop.keep == "best":
+        log.info("With no validation set to choose the best epoch on, the last is kept.")
+    elif validates and every > 1 and (loop.keep == "best" or loop.patience is not None):
+        log.warning(
+            "trainer.keep and trainer.patience see only one epoch in %d: that is check_val_every_n_epoch.", every
+        )
 
 
 @contextmanager

@@ -10,9 +10,15 @@ from torch import Tensor
 from torch.optim import Optimizer, lr_scheduler
 
 from ecgtf.registry import check_options
-from ecgtf.training.targets import TARGET, instantiate
+from ecgtf.training.instantiating import TARGET, instantiate
+from ecgtf.training.muon import Muon
 
-OPTIMISERS: dict[str, type[Optimizer]] = {"adamw": torch.optim.AdamW, "adam": torch.optim.Adam, "sgd": torch.optim.SGD}
+OPTIMISERS: dict[str, type[Optimizer]] = {
+    "adamw": torch.optim.AdamW,
+    "adam": torch.optim.Adam,
+    "sgd": torch.optim.SGD,
+    "muon": Muon,
+}
 SCHEDULES = ("one_cycle", "cosine", "constant")
 _LIGHTNING_KEYS = ("interval", "frequency", "monitor")
 
@@ -22,7 +28,7 @@ class Optimiser:
     """The `optimiser` group.
 
     Attributes:
-        name: "adamw", "adam" or "sgd".
+        name: "adamw", "adam", "sgd" or "muon".
         lr: The learning rate; under a schedule, its peak.
         weight_decay: As torch defines it for that optimiser.
         momentum: For optimisers that have one, such as SGD.
@@ -43,7 +49,8 @@ class Optimiser:
     def __post_init__(self) -> None:
         if self.name not in OPTIMISERS:
             raise ValueError(
-                f"optimiser.name must be adamw, adam or sgd, not {self.name}. Others take +optimiser._target_."
+                f"optimiser.name must be one of {', '.join(OPTIMISERS)}, not {self.name}. "
+                "Others take +optimiser._target_."
             )
         if not isinstance(self.schedule, dict) and self.schedule not in SCHEDULES:
             raise ValueError(
@@ -62,7 +69,8 @@ class Optimiser:
         offered = {"lr": self.lr, "weight_decay": self.weight_decay, "momentum": self.momentum}
         if TARGET in self.options:
             return instantiate(self.options, "optimiser", parameters, **offered)
-        config = {TARGET: f"torch.optim.{OPTIMISERS[self.name].__name__}", **self.options}
+        kind = OPTIMISERS[self.name]
+        config = {TARGET: f"{kind.__module__}:{kind.__name__}", **self.options}
         return instantiate(config, "optimiser", parameters, **offered, fused=(fused and not self.options) or None)
 
     def scheduler(self, optimiser: Optimizer, steps: int, epochs: int) -> dict[str, Any] | None:

@@ -1,7 +1,7 @@
 """Fitting and scoring a classical pipeline, fold by fold."""
 
 import logging
-from dataclasses import replace
+import time
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ from ecgtf.datasets import Frontend, Windows
 from ecgtf.datasets.batches import ScoringBatches
 from ecgtf.inference.members import PipelineModel
 from ecgtf.models import ModelSpec
+from ecgtf.training.forecast import duration
 from ecgtf.training.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -20,16 +21,14 @@ def rows_per_window(settings: Settings, windows: Windows) -> int:
     """How many rows of the split a window gives: its frames under `protocol.split_frames`, else one."""
     if not (settings.protocol.split_frames and settings.is_classical):
         return 1
-    return PipelineModel(settings.spec(windows.task, windows.classes)).pipeline.features.frames
+    return PipelineModel(settings.spec(windows.task, windows.target)).pipeline.features.frames
 
 
 def by_frame(windows: Windows, frames: int) -> Windows:
     """The windows with each row repeated for each of its frames, so that a split can part them."""
     if frames == 1:
         return windows
-    rows = np.repeat(np.arange(len(windows.table)), frames)
-    features = {name: values[rows] for name, values in windows.features.items()}
-    return replace(windows, table=windows.table.iloc[rows].reset_index(drop=True), features=features)
+    return windows.taking(np.repeat(np.arange(len(windows.table)), frames))
 
 
 def frame_warning(folds: list[np.ndarray], frames: int, scored: str) -> str:
@@ -62,7 +61,14 @@ class PipelineFitter:
         log.info("Computing features")
         model, rows = PipelineModel(self.spec), np.arange(0, len(self.windows.table), self.frames)
         batches = ScoringBatches(self.windows, self.frontend, rows, _WINDOWS_AT_ONCE)
-        features = np.concatenate([model.extract(batch["signal"], batch["features"]) for batch in batches])
+        parts, started = [], time.perf_counter()
+        for number, batch in enumerate(batches, 1):
+            parts.append(model.extract(batch["signal"], batch["features"]))
+            if number == min(2, len(batches)):  # the first batch also compiles
+                seconds = (time.perf_counter() - started) * (len(batches) - number)
+                log.info("The features of all folds will take %s; fitting then follows.", duration(seconds))
+            started = time.perf_counter()
+        features = np.concatenate(parts)
         return features if self.frames == 1 else features.reshape(-1, features.shape[-1])
 
     def fit(self, split: np.ndarray, seed: int) -> PipelineModel:

@@ -6,20 +6,22 @@ import numpy as np
 import pandas as pd
 import torch
 
-from ecgtf.datasets import Balance, Batch
+from ecgtf.datasets import Balance, Batch, Windows
 from ecgtf.datasets.batches import ScoringBatches
-from ecgtf.datasets.module import make_loader
-from ecgtf.evaluation.calibration import choose_thresholds, fit_calibration
-from ecgtf.inference.members import Member, NetworkModel, as_probabilities
+from ecgtf.datasets.workers import make_loader
+from ecgtf.evaluation.calibration import fit_calibration
+from ecgtf.inference.members import Member, NetworkModel, as_scores
 from ecgtf.inference.model import Model
+from ecgtf.targets import Target
 
 
-def _loaded(model: Member, batches: ScoringBatches, workers: int | None) -> Iterator[Batch]:
-    return iter(make_loader(batches, getattr(model, "device", torch.device("cpu")), workers))
+def _loaded(model: Member | Model, batches: ScoringBatches, workers: int | None) -> Iterator[Batch]:
+    member = model.members[0] if isinstance(model, Model) else model
+    return iter(make_loader(batches, getattr(member, "device", torch.device("cpu")), workers))
 
 
-def score_batches(model: Member, batches: ScoringBatches, workers: int | None = None) -> np.ndarray:
-    """Probabilities (rows, outputs)."""
+def score_batches(model: Member | Model, batches: ScoringBatches, workers: int | None = None) -> np.ndarray:
+    """Probabilities or values, (rows, outputs)."""
     loaded = _loaded(model, batches, workers)
     return np.concatenate([model.score(batch["signal"], batch["features"], batch.get("row")) for batch in loaded])
 
@@ -31,7 +33,7 @@ def fit_decisions(
     workers: int | None,
     mix: list[float] | None = None,
 ) -> None:
-    """Put in the model's specification its calibration, if asked for, and with several labels its thresholds.
+    """Put in the model's specification its calibration, if asked for, and what its target chooses, such as thresholds.
 
     `mix` is the share of each class that the probabilities should assume, in place of the validation set's own.
     """
@@ -45,8 +47,7 @@ def fit_decisions(
         weights = None if mix is None else weights_for_mix(truth, patients, mix)
         temperature, biases = fit_calibration(raw.numpy(), truth, weights)
         spec.temperature, spec.biases = float(temperature), biases.tolist()
-    if spec.multilabel:
-        spec.thresholds = choose_thresholds(as_probabilities(raw, spec).numpy(), truth).tolist()
+    model.spec = spec.with_target(spec.target.tuned(as_scores(raw, spec).numpy(), truth))
 
 
 def weights_for_mix(targets: np.ndarray, patients: np.ndarray, mix: list[float]) -> np.ndarray:
@@ -59,9 +60,9 @@ def weights_for_mix(targets: np.ndarray, patients: np.ndarray, mix: list[float])
     return weights / weights.mean()
 
 
-def prediction_table(rows: pd.DataFrame, probabilities: np.ndarray, model: Member) -> pd.DataFrame:
-    """The rows of predictions.csv: those of split.csv, with `predicted` and a `p_<class>` for each output."""
-    # Rounded first, so that the metrics are exactly those of the file.
-    probabilities = probabilities.astype(float).round(6)
-    columns = {f"p_{name}": probabilities[:, index] for index, name in enumerate(model.spec.outputs)}
-    return rows.assign(predicted=Model([model]).decide(probabilities), **columns)
+def prediction_table(rows: pd.DataFrame, scores: np.ndarray, target: Target, windows: Windows) -> pd.DataFrame:
+    """The rows of predictions.csv: `rows` of split.csv, the target's columns of `scores`, and then the metadata."""
+    answers = target.prediction_columns(scores).set_axis(rows.index)
+    table = pd.concat([rows, answers], axis=1)
+    metadata = windows.metadata if windows.metadata is not None else pd.DataFrame(index=windows.table.index)
+    return pd.concat([table, metadata.loc[rows.index, [name for name in metadata if name not in table]]], axis=1)

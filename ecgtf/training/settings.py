@@ -4,13 +4,16 @@ from dataclasses import dataclass, field, fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
-from ecgtf.datasets import Augmentation, Balance, Protocol, Task
+from ecgtf.augmentation import Augmentation
+from ecgtf.datasets import Balance, Protocol, Task
+from ecgtf.evaluation.subgroups import by_column
 from ecgtf.inference.members import CLASSICAL_NAMES
 from ecgtf.models.spec import Architecture, ImageSpec, ModelSpec, flat
 from ecgtf.registry import Part
+from ecgtf.targets import Target, as_target
+from ecgtf.training.instantiating import TARGET
 from ecgtf.training.losses import LossSettings
 from ecgtf.training.optimisers import Optimiser
-from ecgtf.training.targets import TARGET
 from ecgtf.training.trainer_settings import TrainerSettings
 
 LOGGERS = ("csv", "tensorboard")
@@ -74,9 +77,14 @@ class Settings:
     seed: int = 0
     evaluate_on: str = "test"
     run_dir: str | None = None
+    subgroups: Any = field(default_factory=list)  # names, one name, or each name's bands
 
     def __post_init__(self) -> None:
         self.run_dir = str(self.run_dir) if self.run_dir else None
+        self.subgroups = [self.subgroups] if isinstance(self.subgroups, str) else self.subgroups or []
+        by_column(self.subgroups)
+        if leaked := set(self.model.covariates) & {"label", *(self.data.target or ())}:
+            raise ValueError(f"model.covariates holds {min(leaked)}, which is what the model predicts. Leave it out.")
         if self.evaluate_on not in ("test", "val"):
             raise ValueError(f"evaluate_on must be test or val, not {self.evaluate_on}.")
         if self.seed < 0:
@@ -95,10 +103,10 @@ class Settings:
         """Whether the model is a scikit-learn pipeline and not a network."""
         return self.model.name in CLASSICAL_NAMES
 
-    def spec(self, task: Task, classes: list[str], multilabel: bool = False) -> ModelSpec:
+    def spec(self, task: Task, classes: list[str] | Target, multilabel: bool = False) -> ModelSpec:
         """The model that these settings describe, for the windows of `task`."""
-        return ModelSpec(
-            classes=classes[:-1] if task.judges_quality else classes,
+        spec = ModelSpec(
+            classes=[],
             fs=task.fs,
             length=task.length,
             model=self.model.architecture(),
@@ -110,9 +118,9 @@ class Settings:
             detector=self.detector,
             synthetic="synthetic" in task.databases,
             leads=task.leads if isinstance(task.leads, list) else None,
-            multilabel=multilabel,
             judges_quality=task.judges_quality,
         )
+        return spec.with_target(as_target(classes, multilabel))
 
     def to_dict(self) -> dict[str, Any]:
         """A complete configuration. It leaves out `run_dir`, so that it can be run again elsewhere."""

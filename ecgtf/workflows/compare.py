@@ -5,40 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ecgtf.evaluation.comparison import compare, compare_groups, default_figures, name_groups
-from ecgtf.evaluation.runs import Run, find_runs, read_run
-from ecgtf.evaluation.tally import FIGURE_TITLES
+from ecgtf.evaluation.runs import Run, read_run
 from ecgtf.files import write_csv
 from ecgtf.reports.console import print_comparison
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's arguments."""
-    parser.add_argument(
-        "runs",
-        nargs="*",
-        type=Path,
-        metavar="RUN",
-        help="folders of runs, of sweeps or above runs; seeds of one setting form a group; the first is the baseline",
-    )
-    parser.add_argument(
-        "--group",
-        action="append",
-        nargs="+",
-        default=[],
-        metavar=("NAME RUN", "RUN"),
-        help="a named group of runs, a run a seed; may be repeated; listed after the other runs",
-    )
-    parser.add_argument(
-        "--metric",
-        action="append",
-        choices=list(FIGURE_TITLES),
-        help="a figure to compare; may be repeated (default: macro_f1, with macro_auc for multi-label runs, "
-        "challenge_score for the classes of CinC 2017, and otherwise accuracy)",
-    )
-    parser.add_argument(
-        "--csv", type=Path, metavar="FILE", help="also write the table here, a row per group and figure"
-    )
-    parser.add_argument("--seed", type=int, default=0, help="seed of the paired bootstrap (default: 0)")
+from ecgtf.run_folders import find_runs
+from ecgtf.workflows.common.overwriting import COMPARISON, check_outputs
 
 
 def run(args: argparse.Namespace) -> int:
@@ -47,8 +18,7 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError(f"--seed must be 0 or more, not {args.seed}.")
     if not args.runs and not args.group:
         raise ValueError("Give the folders of the runs to compare, or --group NAME RUN [RUN ...].")
-    if args.csv and args.csv.exists() and args.csv.name in ("predictions.csv", "split.csv"):
-        raise ValueError(f"--csv would overwrite {args.csv}, a run's own file. Choose another name.")
+    check_outputs({args.csv: COMPARISON} if args.csv else {}, args.force)
     left_out: list[str] = []
     named: dict[str, list[Run]] = {}
     for name, *folders in args.group:
@@ -77,5 +47,8 @@ def _read(folders: Sequence[Path], taken: Sequence[Run], notes: list[str]) -> li
         for path in found:
             if path == folder or path.resolve() not in seen:
                 seen.add(path.resolve())
-                runs.append(read_run(path))
+                if (run := read_run(path)).is_scored or path == folder:
+                    runs.append(run)
+                else:
+                    notes.append(f"Left out, as it has no test set: {path}.")
     return runs

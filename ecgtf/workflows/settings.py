@@ -25,6 +25,7 @@ from ecgtf.workflows.common.inheriting import (
     inherit_design,
     offer_registered_parts,
     overridden_keys,
+    validate_as_asked,
 )
 from ecgtf.workflows.common.overrides import as_typed, quoted
 
@@ -78,6 +79,7 @@ def settings_to_train(config: DictConfig, overrides: Sequence[str]) -> Settings:
     load_plugins(plain["plugins"])
     drop_replaced_options(plain, given, CONF_DIR)
     inherit_design(plain, given)
+    validate_as_asked(plain, given)
     return parse_settings(plain)
 
 

@@ -10,7 +10,6 @@ from pathlib import Path
 
 from ecgtf.reports.ranking import publish_ranking
 from ecgtf.training import Settings
-from ecgtf.training.callbacks import validation_score
 from ecgtf.training.experiment import Experiment
 from ecgtf.training.fitting import RESUME_FILE
 from ecgtf.training.runs.folder import for_this_code, settings_folder
@@ -22,15 +21,6 @@ from ecgtf.workflows.settings import compose_settings
 from ecgtf.workflows.train import train_command
 
 log = logging.getLogger(__name__)
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("overrides", nargs="+", help="experiment=NAME and other overrides, as for train")
-    parser.add_argument("--space", type=Path, metavar="YAML", help="the search space (default: a network's optimiser)")
-    parser.add_argument("--trials", type=int, default=30, help="trials of all workers and restarts (default: 30)")
-    parser.add_argument("--storage", metavar="URL", help="an SQLAlchemy URL (default: SQLite in the study's folder)")
-    parser.add_argument("--no-prune", action="store_true", help="train every trial to its end")
-    parser.add_argument("--config-dir", type=Path, metavar="FOLDER", help="a folder with your own experiment/")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -48,10 +38,12 @@ def run(args: argparse.Namespace) -> int:
     base = Experiment(settings)
     if base.is_classical and not args.space:
         raise ValueError(f"model={settings.model.name} has no optimiser to tune. Give --space with its options.")
-    held_out = _held_out_patients(base)
+    held_out, target = _held_out_patients(base), base.windows.target
 
     with plain_storage_errors():
-        study = SharedStudy(_folder(settings, space), args.storage, settings, space, held_out, not args.no_prune)
+        study = SharedStudy(
+            _folder(settings, space), args.storage, settings, space, held_out, not args.no_prune, target
+        )
         with closing(study.trials(args.trials)) as trials:
             for trial in trials:
                 overrides = as_overrides(trial.params)
@@ -59,9 +51,8 @@ def run(args: argparse.Namespace) -> int:
                 command = _command(args, [*fixed, *overrides, "evaluate_on=val"])
                 _run_trial(study, trial, partial(compose, overrides), held_out, command)
         with study.turn:
-            score = "val_macro_auc" if base.windows.multilabel else "val_macro_f1"
-            ranked = study.ranking().rename(columns={"val_macro_f1": score})
-            publish_ranking(ranked, ["trial", "state", score, "overrides"], study.folder)
+            ranked = study.ranking()
+            publish_ranking(ranked, ["trial", "state", f"val_{target.monitor}", "overrides"], study.folder)
         if running := (ranked["state"] == "running").sum():
             print(f"Trials still running elsewhere: {running}. The last worker to end writes the full table.")
         if ranked["state"][0] != "complete":
@@ -96,22 +87,22 @@ def _held_out_patients(experiment: Experiment) -> str:
     """A digest of who validates and who tests. Refuses a split in which they are not different people."""
     split, settings = experiment.split, experiment.settings
     val, test = (set(split["patient"][split["split"] == name]) for name in ("val", "test"))
-    if len(experiment.folds) > 1 or (val & test) - set(settings.data.shared_patients):
+    if not val or len(experiment.folds) > 1 or (val & test) - set(settings.data.shared_patients):
         raise ValueError(
-            "In this split test patients would choose the settings, because they also validate or train. "
-            "Tune with protocol=inter_patient protocol.folds=1."
+            "In this split test patients would choose the settings, because they also validate or train, or there is "
+            "no validation set. Tune with protocol=inter_patient protocol.folds=1."
         )
     return hashlib.sha256(repr((sorted(val), sorted(test))).encode()).hexdigest()[:16]
 
 
 def _run_trial(study: SharedStudy, trial: Trial, compose: Callable[[], Settings], held_out: str, command: str) -> None:
-    folder = study.trial_folder(trial.number)
+    folder, monitor = study.trial_folder(trial.number), study.target.monitor
     try:
-        experiment = Experiment(compose(), folder, lambda row: study.report(trial, row["epoch"], validation_score(row)))
+        experiment = Experiment(compose(), folder, lambda row: study.report(trial, row["epoch"], row[f"val_{monitor}"]))
         if _held_out_patients(experiment) != held_out:
             raise ValueError("Its settings move patients between the sets. Take that data option out of the space.")
         with plain_storage_errors():
-            score = (experiment.run(command) or {})["macro_auc" if experiment.windows.multilabel else "macro_f1"]
+            score = (experiment.run(command) or {})[monitor]
     except optuna.TrialPruned:
         log.info("Trial %d is pruned", trial.number)
         study.study.tell(trial, state=TrialState.PRUNED)

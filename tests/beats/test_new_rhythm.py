@@ -3,8 +3,8 @@ import pytest
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal.windows import tukey
 
+from ecgtf.augmentation.recipes.replaying import _add_beat, _smooth_noise, _typical_beat, replay
 from ecgtf.beats import detect_rpeaks
-from ecgtf.datasets.new_rhythm import _add_beat, _smooth_noise, _typical_beat, replay
 from ecgtf.records.simulator import simulate
 
 

@@ -3,24 +3,30 @@ import pandas as pd
 import pytest
 import torch
 
+from ecgtf.augmentation import Augmenter, TrainingSet
+from ecgtf.augmentation.stretching import MARGIN, Player
 from ecgtf.beats import detect_rpeaks
 from ecgtf.datasets import Augmentation, Frontend, Task, Windows
-from ecgtf.datasets.augmentation import MARGIN, Augmenter
 from ecgtf.datasets.batches import TrainingBatches
 from ecgtf.datasets.sampling import Draw
 from ecgtf.records.simulator import simulate
+from ecgtf.targets import SingleLabel
 
 
 def drawn(signal, label, place, by_patient=True, classes=("normal", "af", "vf"), count=100, unit="window", **settings):
     table = pd.DataFrame([(0, *place, label)], columns=["source", "start", "first", "last", "label"])
     windows = Windows(Task("t", "folder", unit=unit), table, list(classes), [], [np.atleast_2d(signal)], {})
-    augmenter = Augmenter(Augmentation(**settings), 128, 1280)
+    augmenter = Augmenter(Augmentation(**settings), TrainingSet(128, 1280, windows.target, unit=unit))
     batch = TrainingBatches(windows, Frontend(128), augmenter, by_patient)[Draw(np.zeros(count, dtype=int), 0)]
     return batch["signal"][:, 0].numpy(), batch["target"].numpy()
 
 
+def augmenter_for(length, **settings):
+    return Augmenter(Augmentation(**settings), TrainingSet(128, length, SingleLabel(["a", "b"])))
+
+
 def augmented(x, seed=0, **settings):
-    return Augmenter(Augmentation(**settings), 128, x.shape[-1])(x, torch.ones(len(x)), seed)
+    return augmenter_for(x.shape[-1], **settings).on_signal(x, torch.zeros(len(x)).long(), torch.ones(len(x)), seed)[0]
 
 
 @pytest.mark.parametrize(
@@ -36,15 +42,16 @@ def test_shifted_and_stretched_windows_stay_where_their_label_holds(options, bou
 
 @pytest.mark.parametrize("hertz", [3, 38])
 def test_a_stretched_sine_is_the_sine_of_the_new_frequency(hertz):
-    augmenter, speed = Augmenter(Augmentation(stretch=0.25), 128, 256), torch.tensor([0.8, 1.0, 1.2345])
+    player, speed = Player(256, stretch=0.25), torch.tensor([0.8, 1.0, 1.2345])
     phases = torch.tensor([0.0, 1.0])[:, None]  # a lead each
 
     def sine(samples):
         return torch.sin(2 * torch.pi * hertz * samples / 128 + phases)
 
-    excerpts = sine(torch.arange(augmenter.excerpt_length) - MARGIN).expand(3, -1, -1).contiguous()
+    excerpts = sine(torch.arange(player.excerpt_length) - MARGIN).expand(3, -1, -1).contiguous()
     expected = sine(speed[:, None, None] * torch.arange(256))
-    torch.testing.assert_close(augmenter(excerpts, speed, 0), expected, atol=0.03, rtol=0)
+    torch.testing.assert_close(player(excerpts, speed), expected, atol=0.03, rtol=0)
+    torch.testing.assert_close(player(excerpts, speed), player.with_torch(excerpts, speed))
 
 
 def test_another_lead_is_taken_as_often_as_asked():
@@ -77,8 +84,8 @@ def test_a_handheld_band_keeps_the_middle_and_loses_both_ends():
 
 
 def test_masks_blank_one_run_of_columns_and_one_of_rows():
-    augmenter = Augmenter(Augmentation(time_mask=0.4, frequency_mask=0.2), 128, 64)
-    images = augmenter.mask(torch.ones(300, 2, 20, 50), 0)
+    augmenter = augmenter_for(64, time_mask=0.4, frequency_mask=0.2)
+    images = augmenter.for_images(0)(torch.ones(300, 2, 20, 50))
     for kept, largest in ((images.amax((1, 2)), 0.4), (images.amax((1, 3)), 0.2)):
         assert (kept.diff().abs().sum(1) <= 2).all() and (1 - kept.mean(1)).max() <= largest + 0.05
         assert 1 - kept.mean() == pytest.approx(largest / 2, abs=0.02)
@@ -99,6 +106,6 @@ def test_fibrillation_and_beatless_windows_are_not_replayed(x, label):
 
 def test_other_classes_are_not_replayed_and_the_log_says_so(monkeypatch):
     warnings, x = [], simulate("normal", 10, 128, seed=0)[0]
-    monkeypatch.setattr("ecgtf.datasets.batches.log.warning", warnings.append)
+    monkeypatch.setattr("ecgtf.augmentation.recipes.replaying.log.warning", warnings.append)
     draws, _ = drawn(x, "normal", (0, 0, 1280), classes=["normal", "paced"], count=5, new_rhythm=1)
     assert (draws == x.astype(np.float32)).all() and "named normal and af" in warnings[0]

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy.signal import periodogram
 
+from ecgtf.augmentation.recipes.quality import SIGNALS, QualityMixer, made_up_signal
+from ecgtf.augmentation.recipes.quality.mixer import at_heart_rate, gain_for
 from ecgtf.beats import detect_rpeaks
 from ecgtf.datasets import Augmentation, Task, prepare_windows
-from ecgtf.datasets.quality import SIGNALS, QualityMixer, made_up_signal
-from ecgtf.datasets.quality.mixer import at_heart_rate, gain_for
 from ecgtf.records.annotations import Annotations
 from ecgtf.records.formats.wfdb_io import write_annotations, write_wfdb
 from ecgtf.records.record import Record

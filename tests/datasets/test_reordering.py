@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from ecgtf.augmentation.recipes.reordering import BEATS, reorder
 from ecgtf.datasets import Augmentation, ECGData, Frontend, Task, prepare_windows
 from ecgtf.datasets.features.beats import beat_features
-from ecgtf.datasets.reordering import BEATS, reorder
 from ecgtf.records.annotations import Annotations
 from ecgtf.records.formats.wfdb_io import write_annotations, write_wfdb
 from ecgtf.records.record import Record

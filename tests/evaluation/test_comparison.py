@@ -81,7 +81,7 @@ def test_runs_that_cannot_be_paired_say_why(make_predictions, save, compare, cha
         ("metrics.json", None, "folder of a finished run"),
         ("metrics.json", "{", "cannot be read"),
         ("metrics.json", "[]", "does not hold"),
-        ("metrics.json", '{"format_version": 3}', "Upgrade"),
+        ("metrics.json", '{"format_version": 99}', "Upgrade"),
         ("predictions.csv", "", "cannot be read"),
         ("predictions.csv", "a,b\n1,2\n", "lacks the column"),
         ("predictions.csv", "database,record,start_s,patient,label,predicted\n", "has 0 rows"),

@@ -1,15 +1,16 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 import torch
 from scipy import stats
 from sklearn import metrics as sk
 from torchmetrics.functional import classification as tm
 
-from ecgtf.evaluation.bootstrap import intervals, paired_intervals
+from ecgtf.evaluation import Run, compare
 from ecgtf.evaluation.metrics import summarise
-from ecgtf.evaluation.tally import HEADLINE_TITLES, class_codes, tally_by
+from ecgtf.targets.base import class_codes
 
 CLASSES = ["normal", "af", "vf"]
 
@@ -37,7 +38,7 @@ def test_figures_match_scikit_learn_and_torchmetrics(make_predictions, n_classes
         "kappa": sk.cohen_kappa_score(truth, guess),
         "mean_one_vs_rest_accuracy": np.mean([np.mean((truth == c) == (guess == c)) for c in {*truth, *guess}]),
     }
-    assert {name: result[name] for name in HEADLINE_TITLES} == pytest.approx(expected, abs=1e-12)
+    assert {name: result[name] for name in expected} == pytest.approx(expected, abs=1e-12)
     assert result["confusion"] == sk.confusion_matrix(truth, guess, labels=classes).tolist()
 
     codes = [torch.tensor(class_codes(column, classes)) for column in (guess, truth)]
@@ -107,10 +108,10 @@ def test_interval_matches_scipy_resampling_patients(make_predictions):
 
 
 def test_more_windows_of_the_same_patients_do_not_narrow_an_interval(make_predictions):
-    _, tallies = tally_by(make_predictions(), "patient", CLASSES)
-    once = intervals(tallies, CLASSES)["macro_f1"]
-    assert intervals(10 * tallies, CLASSES)["macro_f1"] == pytest.approx(once)
-    assert intervals(tallies, CLASSES, seed=1)["macro_f1"] != once
+    rows = make_predictions()
+    once = summarise(rows, CLASSES)["intervals"]["macro_f1"]
+    assert summarise(pd.concat([rows] * 10), CLASSES)["intervals"]["macro_f1"] == pytest.approx(once)
+    assert summarise(rows, CLASSES, seed=1)["intervals"]["macro_f1"] != once
 
 
 def test_class_of_one_patient_has_no_interval(make_predictions):
@@ -121,10 +122,11 @@ def test_class_of_one_patient_has_no_interval(make_predictions):
 
 
 def test_pairing_finds_a_gain_that_separate_intervals_hide(make_predictions):
-    weak, strong = (tally_by(make_predictions(skill=skill), "patient", CLASSES)[1] for skill in (1.5, 1.7))
-    assert intervals(strong, CLASSES)["macro_f1"][0] < intervals(weak, CLASSES)["macro_f1"][1]
-    assert paired_intervals(weak, strong)["macro_f1"][0] > 0
-    assert paired_intervals(weak, weak)["macro_f1"] == [0, 0]
+    tables = {"weak": make_predictions(skill=1.5), "strong": make_predictions(skill=1.7)}
+    runs = [Run(name, summarise(rows, CLASSES), rows) for name, rows in (tables | {"again": tables["weak"]}).items()]
+    weak, strong, again = compare(runs, ["macro_f1"])[0].to_dict("records")
+    assert strong["low"] < weak["high"] and strong["difference_low"] > 0
+    assert again["difference_low"] == again["difference_high"] == 0
 
 
 def test_macro_auc_and_the_challenge_score_match_scikit_learn(make_predictions):

@@ -6,7 +6,8 @@ from sklearn import metrics as sk
 
 from ecgtf.evaluation import audit, summarise
 from ecgtf.evaluation.bootstrap import patient_weights
-from ecgtf.evaluation.scorer import Scorer
+from ecgtf.evaluation.scorers import scorer_for
+from ecgtf.targets import MultiLabel
 
 CLASSES = ["mi", "sttc", "cd", "hyp"]
 
@@ -55,7 +56,7 @@ def test_figures_match_scikit_learn(make_multilabel):
 @pytest.mark.parametrize("patients", [12, 900])
 def test_each_resample_matches_scikit_learn_with_weights(make_multilabel, patients):
     rows = make_multilabel(rows=1200, patients=patients)
-    scorer = Scorer(rows, CLASSES, multilabel=True)
+    scorer = scorer_for(rows, MultiLabel(CLASSES))
     draws, weights = scorer.resampled(seed=3).overall, next(patient_weights(len(scorer.patients), seed=3))
     for draw in (0, 7):
         expected = peer_figures(rows, weights[draw][np.searchsorted(scorer.patients, rows.patient.tolist())])

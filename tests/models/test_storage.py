@@ -6,6 +6,7 @@ import torch
 
 from ecgtf.inference.members import save_member
 from ecgtf.inference.model import load_model
+from ecgtf.targets import SingleLabel
 from ecgtf.training.callbacks import Monitor
 
 
@@ -42,7 +43,11 @@ def test_early_stopping_keeps_the_best_epoch():
     class Trainer:
         should_stop = sanity_checking = False
 
-    monitor, trainer, module = Monitor(True, 2, lambda _: None), Trainer(), torch.nn.Linear(1, 1)
+    monitor, trainer, module = (
+        Monitor(SingleLabel(["a", "b"]), True, 2, lambda _: None),
+        Trainer(),
+        torch.nn.Linear(1, 1),
+    )
     for epoch, score in enumerate([0.5, 0.9, 0.8, 0.7, 1.0]):
         torch.nn.init.constant_(module.bias, epoch)
         trainer.current_epoch, trainer.callback_metrics = epoch, {"val_loss": 1.0, "val_macro_f1": score}

@@ -13,11 +13,12 @@ from torch.nn import functional
 from torch.utils.data import DataLoader, TensorDataset
 from torchvision.ops import sigmoid_focal_loss
 
+from ecgtf.augmentation import Augmenter, TrainingSet
 from ecgtf.datasets import Augmentation, ECGData
-from ecgtf.datasets.augmentation import Augmenter
 from ecgtf.inference import devices
 from ecgtf.models import Architecture, ImageSpec, ModelSpec, ResNet1D, TimeFrequencyNet, build_network
 from ecgtf.registry import Part
+from ecgtf.targets import Regression, SingleLabel
 from ecgtf.training import Classifier, CrossEntropy, FocalLoss, balanced_weights
 from ecgtf.training.trainer_settings import TrainerSettings
 from ecgtf.transforms import Superlet
@@ -50,8 +51,6 @@ def test_fit_validate_test_predict_and_checkpoints(tmp_path):
 
     path = fitter.checkpoint_callback.best_model_path
     assert torch.load(path, weights_only=True)["hyper_parameters"]["classes"] == ["False", "True"]
-    with pytest.raises(ValueError, match="network=network"):
-        Classifier.load_from_checkpoint(path)
     opened = Classifier.load_from_checkpoint(path, network=network())
     torch.testing.assert_close(torch.cat(fitter.predict(opened, data)), probabilities)
     resumed = trainer(tmp_path, max_epochs=7)
@@ -98,15 +97,19 @@ def test_losses_equal_independent_ones():
 
 def test_after_the_first_batch_a_training_step_never_makes_a_gpu_wait(transfers):
     chances = dict.fromkeys(["invert", "bandwidth", "noise", "lead_dropout", "time_mask", "frequency_mask"], 0.9)
-    augmenter = Augmenter(Augmentation(stretch=0.2, gain=2, **chances), 128, 640)
+    settings = Augmentation(stretch=0.2, gain=2, options={"mixup": 0.4}, **chances)
+    augmenter = Augmenter(settings, TrainingSet(128, 640, SingleLabel(["a", "b"])))
     image = ImageSpec(height=16, width=64, colormap="jet", channels=["power", "signed"])
     spec = ModelSpec(list("ab"), 128, 640, Architecture("resnet1d"), Part("slt"), image, Part("gsmd"), leads=list("xy"))
-    net, loss = build_network(spec).to("meta"), FocalLoss(weight=[1, 2]).to("meta")
-    excerpts, speed = torch.empty(8, 2, augmenter.excerpt_length, device="meta"), torch.empty(8, device="meta")
+    net, loss = build_network(spec).to("meta"), FocalLoss(weight=[1, 2], exclusive=True).to("meta")
+    excerpts, speed = torch.empty(8, 2, augmenter.player.excerpt_length, device="meta"), torch.empty(8, device="meta")
     targets, counts = torch.empty(8, dtype=torch.long, device="meta"), []
+    regression = Regression(["a", "b"], [1.0, 2.0], [3.0, 4.5])
     for seed in range(2):
         with transfers(float64=True) as found:
-            loss(net.heads(augmenter.mask(net.images(augmenter(excerpts, speed, seed)), seed))[0], targets)
+            signal, blended = augmenter.on_signal(excerpts, targets, speed, seed)
+            logits = net.heads(augmenter.for_images(seed)(net.images(signal)))[0]
+            loss(logits, blended), regression.for_loss(logits, blended)
         counts.append(found)
     assert counts[0] and counts[1] == []
 

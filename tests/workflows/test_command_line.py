@@ -31,7 +31,7 @@ for command in sys.argv[1:]:
 
 
 def test_no_help_waits_for_a_slow_import():
-    commands = ["train", "download", "predict", "embed", "stream", "detect", "denoise", "export"]
+    commands = list(cli.COMMANDS)
     done = subprocess.run([sys.executable, "-c", HELP, *commands], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert all(f"usage: ecgtf {command} " in done.stdout for command in commands)

@@ -8,6 +8,7 @@ import pytest
 from ecgtf.cli import main
 from ecgtf.datasets import Windows
 from ecgtf.files import read_csv
+from ecgtf.targets import SingleLabel
 from ecgtf.workflows.searching.search_space import EXAMPLE_SPACE, as_overrides, read_space
 from ecgtf.workflows.settings import compose_settings, read_settings
 
@@ -33,7 +34,7 @@ def open_study(tiny_overrides, tmp_path):
 
     settings = compose_settings(tiny_overrides)
     return lambda name="study", storage=None, space=None, sides="", prune=True: SharedStudy(
-        tmp_path / name, storage, settings, space or {"x": RANGE}, sides, prune
+        tmp_path / name, storage, settings, space or {"x": RANGE}, sides, prune, SingleLabel(["a", "b"])
     )
 
 

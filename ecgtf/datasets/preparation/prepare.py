@@ -3,83 +3,83 @@
 import logging
 from collections import Counter
 from collections.abc import Sequence
+from functools import cache, partial
 from typing import Any
 
 import pandas as pd
 
-from ecgtf.datasets.preparation.loading import load_sources, some_of
-from ecgtf.datasets.preparation.selection import cap_per_patient, of_classes, sample_per_class, without_rare_classes
-from ecgtf.datasets.preparation.sources import Inventory, list_sources
-from ecgtf.datasets.task import LABEL_SEPARATOR, Task
+from ecgtf.datasets.preparation.choosing import Choice
+from ecgtf.datasets.preparation.describing import describe_rows
+from ecgtf.datasets.preparation.loading import Loaded, load_sources, some_of
+from ecgtf.datasets.preparation.selection import cap_per_patient, sample_per_class, without_copies
+from ecgtf.datasets.preparation.sources import Inventory, database_folder, list_sources, open_databases
+from ecgtf.datasets.task import Task
 from ecgtf.datasets.windows import Windows
-from ecgtf.records.labels.labellings import CLASS_MEMBERS
 from ecgtf.registry import Part
+from ecgtf.targets import MultiLabel, Target
 
 log = logging.getLogger(__name__)
 
 
 def prepare_windows(
-    task: Task, detector: Part | None = None, as_published: bool = False, features: Sequence[str] = ()
+    task: Task,
+    detector: Part | None = None,
+    as_published: bool = False,
+    features: Sequence[str] = (),
+    *,
+    trained: Target | None = None,
+    thinned: bool = True,
 ) -> Windows:
-    """Fetch, cut and cache the task's recordings, one at a time, so that their signals need not fit in memory.
+    """Fetch, cut and cache the task's recordings, whose signals need not fit in memory.
 
     Args:
         task: What to read and how to cut it.
         detector: What finds the beats of `data.unit=beat`; None takes the annotated ones.
         as_published: Apply `task.published`, as `protocol=paper` does.
         features: The sets of beat features to compute.
+        trained: The target of a model to be scored on them. Labels then take its names, and others are left out.
+        thinned: False keeps exact copies, rare classes and the windows beyond the task's limits.
     """
     task, detector = task.as_published() if as_published else task, detector or Part("reference")
     listed, inventory = list_sources(task, needs_patients=not as_published)
     loaded = load_sources(listed, task, detector, features, inventory)
-    task, table = loaded.task, loaded.table
+    task = loaded.task
+    _require_windows(loaded.table, task, loaded)
     notes = loaded.notes + _source_notes(task, inventory, loaded.counts, loaded.empty)
-    multilabel = _is_multilabel(task, table)
-    table = _select(table, task, as_published, notes)
-    kept = {name: values[table.index] for name, values in loaded.features.items()}
+    synonyms = cache(partial(_synonyms, task))
+    choice = Choice(task, *describe_rows(loaded.table, loaded.sources, task), synonyms, trained, notes)
+    target = choice.target()
+    if thinned:
+        choice.table = choice.table if as_published else without_copies(choice.table, task.unit, notes)
+        target = choice.without_rare_classes(target)
+    table = _within_limits(choice.table, task, notes) if thinned else choice.table
+    _require_windows(table, task, loaded)
     windows = Windows(
         task,
         table.reset_index(drop=True),
-        _classes(task, table),
+        target.outputs,
         loaded.sources,
         loaded.signals,
         inventory,
-        kept,
+        {name: values[table.index] for name, values in loaded.features.items()},
         _detection(detector.name, loaded.counts, notes),
         notes,
-        multilabel,
+        isinstance(target, MultiLabel),
         loaded.in_counts,
+        choice.metadata.loc[table.index].reset_index(drop=True),
+        target.kind,
     )
-    sizes = _each_label(table).value_counts()
-    described = ", ".join(f"{sizes.get(name, 0)} {name}" for name in windows.classes)
-    log.info("%s: %d %ss of %d patients (%s)", task.name, len(table), task.unit, table["patient"].nunique(), described)
+    summary = target.summary(windows.described)
+    log.info("%s: %d %ss of %d patients (%s)", task.name, len(table), task.unit, table["patient"].nunique(), summary)
     return windows
 
 
-def _each_label(table: pd.DataFrame) -> pd.Series:
-    return table["label"].astype(str).str.split(LABEL_SEPARATOR, regex=False).explode()
+def _synonyms(task: Task) -> dict[str, str]:
+    databases = open_databases(task).items()
+    return {old: new for name, each in databases for old, new in each.synonyms(database_folder(task, name)).items()}
 
 
-def _is_multilabel(task: Task, table: pd.DataFrame) -> bool:
-    several = table[table["label"].astype(str).str.contains(LABEL_SEPARATOR, regex=False)]
-    if task.multilabel is False and len(several):
-        record, label = several.iloc[0][["record", "label"]]
-        raise ValueError(f"{record} has the labels {label}, but data.multilabel is false. Set it to true or null.")
-    if task.judges_quality and (task.multilabel or len(several)):
-        raise ValueError("A task with several labels a window cannot have unreadable in data.classes. Leave it out.")
-    return bool(task.multilabel or len(several))
-
-
-def _select(table: pd.DataFrame, task: Task, as_published: bool, notes: list[str]) -> pd.DataFrame:
-    if task.classes:
-        table = of_classes(table, task.classes)
-    if not as_published and (repeated := table.duplicated(["digest", "label", "patient"])).any():
-        notes.append(f"{repeated.sum()} exact copies of other {task.unit}s were left out.")
-        table = table[~repeated]
-    if task.min_patients and len(table):
-        table, rare = without_rare_classes(table, task.min_patients)
-        if rare:
-            notes.append(f"Left out, with fewer than {task.min_patients} patients each: {', '.join(rare)}.")
+def _within_limits(table: pd.DataFrame, task: Task, notes: list[str]) -> pd.DataFrame:
     if task.max_per_patient:
         table = cap_per_patient(table, task.max_per_patient)
     if task.windows_per_class:
@@ -90,17 +90,19 @@ def _select(table: pd.DataFrame, task: Task, as_published: bool, notes: list[str
     return table
 
 
-def _classes(task: Task, table: pd.DataFrame) -> list[str]:
-    if table.empty:
+def _require_windows(table: pd.DataFrame, task: Task, loaded: Loaded) -> None:
+    if len(table):
+        return
+    if loaded.table.empty and (incomplete := loaded.counts["incomplete"]):
         raise ValueError(
-            f"data={task.name} has no labelled {task.unit} of {task.window_s:g} s. "
-            "Lower data.window_s, or check the labels and data.databases."
+            f"All {incomplete} {task.unit}s have over {task.max_missing:.0%} of their samples missing. "
+            "Raise data.max_missing, or choose leads that were recorded."
         )
-    if task.classes:
-        return list(task.classes)
-    if task.labelling == "source":
-        return list(dict.fromkeys(task.source_labels.values()))
-    return list(CLASS_MEMBERS.get(task.labelling) or sorted(_each_label(table).unique()))
+    remedy = "Lower data.window_s" if loaded.table.empty else "Lower data.min_patients"
+    raise ValueError(
+        f"data={task.name} has no labelled {task.unit} of {task.window_s:g} s. "
+        f"{remedy}, or check the labels and data.databases."
+    )
 
 
 def _source_notes(task: Task, inventory: dict[str, Inventory], counts: Counter[str], empty: list[str]) -> list[str]:

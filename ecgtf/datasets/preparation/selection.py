@@ -5,7 +5,7 @@ import zlib
 import numpy as np
 import pandas as pd
 
-from ecgtf.datasets.task import LABEL_SEPARATOR
+from ecgtf.targets import split_labels
 
 # Not the run's seed: every run of a task sees the same windows, so that runs can be paired.
 SELECTION_SEED = 0
@@ -23,23 +23,27 @@ def cap_per_patient(table: pd.DataFrame, limit: int) -> pd.DataFrame:
     return table.loc[sorted(kept)]
 
 
-def of_classes(table: pd.DataFrame, classes: list[str]) -> pd.DataFrame:
-    """The table with these labels alone. A row left with none is dropped."""
-    labels = table["label"].astype(str).str.split(LABEL_SEPARATOR, regex=False)
-    if unknown := [name for name in classes if name not in set(labels.explode())]:
-        found = ", ".join(sorted(set(labels.explode()))) or "none"
-        raise ValueError(f"data.classes names {unknown[0]}, which no window has. The labels found are: {found}.")
-    kept = labels.map(lambda names: LABEL_SEPARATOR.join(name for name in names if name in classes))
-    return table.assign(label=kept)[kept != ""]
+def rare_classes(table: pd.DataFrame, min_patients: int) -> list[str]:
+    """The labels that fewer patients have."""
+    if not min_patients:
+        return []
+    each = table[["patient"]].assign(label=table["label"].map(split_labels)).explode("label")
+    patients = each.groupby("label")["patient"].nunique()
+    return patients.index[patients < min_patients].tolist()
 
 
-def without_rare_classes(table: pd.DataFrame, min_patients: int) -> tuple[pd.DataFrame, list[str]]:
-    """The table without the labels that fewer patients have, and those labels. A row left with none is dropped."""
-    labels = table["label"].str.split(LABEL_SEPARATOR, regex=False)
-    patients = table.assign(label=labels).explode("label").groupby("label")["patient"].nunique()
-    rare = patients.index[patients < min_patients].tolist()
-    kept = labels.map(lambda names: LABEL_SEPARATOR.join(name for name in names if name not in rare))
-    return table.assign(label=kept)[kept != ""], rare
+def without_copies(table: pd.DataFrame, unit: str, notes: list[str]) -> pd.DataFrame:
+    """The first of the windows that have the same samples, whoever they are said to be from."""
+    if not (repeated := table.duplicated("digest")).any():
+        return table
+    first = table[~repeated].set_index("digest").loc[table["digest"][repeated]]
+    note = f"{repeated.sum()} exact copies of other {unit}s were left out."
+    for column in ("patient", "label"):
+        if (differs := first[column].to_numpy() != table[column][repeated].to_numpy()).any():
+            pair = table["record"][repeated][differs].iloc[0], first["record"][differs].iloc[0]
+            note += f" {differs.sum()} had another {column} than the one kept, such as {pair[0]} beside {pair[1]}."
+    notes.append(note)
+    return table[~repeated]
 
 
 def sample_per_class(table: pd.DataFrame, size: int) -> pd.DataFrame:

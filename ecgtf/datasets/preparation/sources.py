@@ -14,21 +14,28 @@ from ecgtf.records import Record, read_record, simulator
 from ecgtf.records.annotations import Annotations
 from ecgtf.records.databases import Database, Recording, complete_database, find_database
 from ecgtf.records.formats.wfdb_io import read_annotations, read_wfdb
+from ecgtf.records.labels import COLUMNS, read_label_table
 from ecgtf.records.labels.labellings import LABELLINGS
 from ecgtf.registry import DATABASES
+
+_TABLE_NAMES = ("labels.csv", "labels.xlsx", "labels.xls")
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Source:
-    """One recording. `stretches` are a label table's (start_s, end_s, label); `options` go to `read_record`."""
+    """One recording. `stretches` are a label table's (start_s, end_s, label); `options` go to `read_record`.
+
+    A label table may say something else of each stretch, which `stretch_metadata` then holds.
+    """
 
     database: str
     reader: Database
     recording: Recording
     stretches: tuple[tuple[float, float, str], ...] = ()
     options: dict[str, Any] = field(default_factory=dict)
+    stretch_metadata: tuple[dict[str, Any], ...] = ()
 
     @property
     def record(self) -> str:
@@ -113,18 +120,19 @@ def list_sources(task: Task, needs_patients: bool) -> tuple[list[Source], dict[s
         return sources, {"folder": Inventory(None, len(sources))}
     sources, inventory, excluded = [], {}, set(task.exclude_records)
     for name, database in open_databases(task).items():
-        folder = Path(task.folder).expanduser() if task.folder and len(task.databases) == 1 else data_root(task) / name
+        folder = database_folder(task, name)
         if task.download:
             complete_database(database, folder)
         present = list(database.recordings(folder, task.labelling))
         if absent := max(0, (database.size or 0) - len(present)):
             log.warning("%s: %d of %d records are absent from %s", name, absent, database.size, folder)
+        keeps_unlabelled = task.target or database.has_negatives(task.labelling) or name in task.source_labels
         used = [
             Source(name, database, recording)
             for recording in present
             if f"{name}/{recording.name}" not in excluded
             and (recording.patient_is_known or not needs_patients)
-            and (recording.labels != () or recording.problem or name in task.source_labels)
+            and (recording.labels != () or recording.problem or keeps_unlabelled)
         ]
         sources += used
         inventory[name] = Inventory(database.version, len(used), absent)
@@ -136,23 +144,35 @@ def list_sources(task: Task, needs_patients: bool) -> tuple[list[Source], dict[s
     return sources, inventory
 
 
-def _folder_sources(task: Task) -> list[Source]:
-    from ecgtf.records.labels.table import read_label_table
+def database_folder(task: Task, name: str) -> Path:
+    """Where one of the task's databases lies."""
+    return Path(task.folder).expanduser() if task.folder and len(task.databases) == 1 else data_root(task) / name
 
+
+def _folder_sources(task: Task) -> list[Source]:
     if not task.folder:
         raise ValueError("data=folder needs data.folder=PATH, the folder that holds the recordings.")
     folder = Path(task.folder).expanduser()
-    table = read_label_table(Path(task.labels).expanduser() if task.labels else folder / "labels.csv", folder)
-    rows_of: dict[str, list[Any]] = {}
-    for row in table.fillna({"start_s": 0.0, "end_s": float("inf")}).to_dict("records"):
-        rows_of.setdefault(str(row["path"]), []).append(row)
+    usual = folder / next((name for name in _TABLE_NAMES if (folder / name).is_file()), _TABLE_NAMES[0])
+    table = read_label_table(Path(task.labels).expanduser() if task.labels else usual, folder, not task.target)
+    further = [column for column in table if column not in COLUMNS]
+    rows_of: dict[tuple[str, int], list[Any]] = {}
+    for row in table.fillna({"start_s": 0.0, "end_s": float("inf"), "row": -1}).to_dict("records"):
+        rows_of.setdefault((str(row["path"]), int(row["row"])), []).append(row)
     sources, reader = [], Database()
-    for path, rows in sorted(rows_of.items()):
+    for (path, number), rows in sorted(rows_of.items()):
         options = {"fs": _one_value(rows, "fs", task.file_fs), "unit": _one_value(rows, "unit", task.file_unit)}
         options["lead"] = None if task.leads else _one_value(rows, "lead", task.lead)
-        recording = Recording(rows[0]["file"], Path(path), rows[0]["patient"], split=_one_value(rows, "split"))
+        options |= ({"row": number} if number >= 0 else {}) | (
+            {"lead_names": task.file_leads} if task.file_leads else {}
+        )
+        name = f"{rows[0]['file']}[{number}]" if number >= 0 else rows[0]["file"]
+        metadata = tuple({column: row[column] for column in further} for row in rows)
+        recording = Recording(
+            name, Path(path), rows[0]["patient"], split=_one_value(rows, "split"), metadata=metadata[0]
+        )
         stretches = tuple((row["start_s"], row["end_s"], row["label"]) for row in rows)
-        sources.append(Source("folder", reader, recording, stretches, options))
+        sources.append(Source("folder", reader, recording, stretches, options, metadata if len(rows) > 1 else ()))
     return sources
 
 

@@ -1,5 +1,7 @@
 """Choosing a run's folder, and making sure that a run only ever resumes its own work."""
 
+import csv
+import io
 import json
 import re
 from collections.abc import Iterator
@@ -104,5 +106,10 @@ def _refuse_other_run(folder: Path, settings: Settings, code: dict[str, str], sp
         raise FileExistsError(
             f"{folder} holds a run from before {' and '.join(edited)} changed. {remedy} {IF_HARMLESS}"
         )
-    if (folder / "split.csv").is_file() and (folder / "split.csv").read_text(encoding="utf-8") != split_text:
+    if (folder / "split.csv").is_file() and _rows((folder / "split.csv").read_text("utf-8")) != _rows(split_text):
         raise FileExistsError(f"The recordings or their labels have changed since the run in {folder} began. {remedy}")
+
+
+def _rows(split_text: str) -> list[list[str]]:
+    """Without the database, which was "folder" for all of a label table's rows until it could name another."""
+    return [row[1:] for row in csv.reader(io.StringIO(split_text))]

@@ -6,7 +6,6 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ecgtf import __version__
@@ -14,65 +13,50 @@ from ecgtf.datasets.windows import Windows
 from ecgtf.evaluation.audit import audit
 from ecgtf.evaluation.metrics import summarise
 from ecgtf.evaluation.shortcut import spectrum_baseline
+from ecgtf.evaluation.subgroups import Subgroups
 from ecgtf.files import write_csv, write_json
 from ecgtf.inference.storage import FORMAT_VERSION
-from ecgtf.models import ModelSpec
-from ecgtf.reports.plots.scores import Example
+from ecgtf.reports.plots.examples import Example
 from ecgtf.reports.report import write_report
+from ecgtf.targets import Target
 
 LIBRARIES = ("torch", "torchvision", "timm", "pytorch-lightning", "numpy", "scipy", "scikit-learn", "wfdb")
-
-
-def about_model(specs: list[ModelSpec]) -> dict[str, Any]:
-    """What metrics.json says of the folds' models."""
-    spec = specs[0]
-    about = {"model": spec.model.name, "classes": spec.outputs, "unit": spec.unit}
-    optional: dict[str, Any] = {"leads": spec.leads, "device": spec.device, "precision": spec.precision}
-    if spec.thresholds:
-        means = np.mean([each.thresholds or spec.thresholds for each in specs], axis=0)
-        optional["thresholds"] = dict(zip(spec.outputs, means.tolist(), strict=True))
-    return about | {key: value for key, value in optional.items() if value}
 
 
 def write_results(
     folder: Path,
     about: dict[str, Any],
+    target: Target,
     windows: Windows,
     split: pd.DataFrame,
     predictions: pd.DataFrame,
     history: pd.DataFrame | None,
     examples: list[Example],
+    subgroups: Subgroups = (),
     own_split: bool = True,
 ) -> dict[str, Any]:
     """`about` names the experiment, protocol, model and classes. metrics.json comes last and marks a finished run.
 
     `own_split` says that every row of `split` is one of `windows`, so that the audit can fit its baseline on them.
+    With no `predictions` there are no figures.
     """
-    classes, predictions = about["classes"], predictions.reset_index(drop=True)
-    about, multilabel, baseline = dict(about), windows.multilabel, None
+    about, predictions, figures = dict(about), predictions.reset_index(drop=True), {}
     warnings = about.pop("warnings", ())
-    if own_split:
-        scored = about["evaluated_on"]
-        baseline = spectrum_baseline(
-            split, windows.samples, windows.task.fs, classes, multilabel=multilabel, side=scored
+    if len(predictions):
+        fs, side = windows.task.fs, about.get("evaluated_on", "test")
+        baseline = spectrum_baseline(split, windows.samples, fs, target, side=side) if own_split else None
+        rows = split.reset_index(drop=True)
+        checks = audit(
+            rows, predictions, target, spectrum_baseline=baseline, extra_warnings=warnings, unit=about["unit"]
         )
-    checks = audit(
-        split.reset_index(drop=True),
-        predictions,
-        classes,
-        multilabel=multilabel,
-        spectrum_baseline=baseline,
-        extra_warnings=warnings,
-        unit=about["unit"],
-    )
+        figures = summarise(predictions, target, subgroups=subgroups) | {"audit": checks}
     metrics = {
         "format_version": FORMAT_VERSION,
         **about,
         "task": windows.task.name,
         "synthetic": "synthetic" in windows.task.databases,
         "notes": [*about.get("notes", []), *windows.notes],
-        **summarise(predictions, classes, multilabel=multilabel),
-        "audit": checks,
+        **figures,
         "data": {name: asdict(used) for name, used in windows.inventory.items()},
         "versions": {"ecgtf": __version__, "python": platform.python_version()} | {n: version(n) for n in LIBRARIES},
     }

@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from ecgtf import evaluation
+from ecgtf.evaluation.figures import in_a_sentence
 from ecgtf.files import read_csv
 
 
@@ -16,7 +17,8 @@ class Run(evaluation.Run):
     Attributes:
         folder: The run's folder, which `ecgtf.load_model` opens.
         metrics: The content of metrics.json, such as `metrics["macro_f1"]`.
-        predictions: A row for each test window, with `label`, `predicted` and `p_<class>`.
+        predictions: A row for each test window, with `label`, `predicted` and `p_<class>`, or in a regression each
+            column and `predicted_<column>`; then its metadata.
     """
 
     folder: Path = Path()
@@ -38,7 +40,13 @@ class Run(evaluation.Run):
         return pd.concat(map(read_csv, files), ignore_index=True) if files else pd.DataFrame()
 
     def __repr__(self) -> str:
-        return f"<Run {self.folder}: macro-F1 {self.metrics['macro_f1']:.3f}>"
+        figure = self.target.monitor
+        score = (
+            "no test score"
+            if self.metrics.get(figure) is None
+            else f"{in_a_sentence(figure)} {self.metrics[figure]:.3f}"
+        )
+        return f"<Run {self.folder}: {score}>"
 
 
 def open_run(folder: str | Path) -> Run:

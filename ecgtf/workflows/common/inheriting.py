@@ -53,6 +53,17 @@ def drop_replaced_options(config: dict[str, Any], given: set[str], conf_dir: Pat
                     del block[key]
 
 
+def validate_as_asked(config: dict[str, Any], given: set[str]) -> None:
+    """A recipe that keeps its last epoch validates rarely. Whoever asks for the best needs every epoch's score."""
+    loop = config.get("trainer")
+    if not isinstance(loop, dict) or (loop.get("check_val_every_n_epoch") or 1) == 1:
+        return
+    wants_scores = loop.get("keep") == "best" or loop.get("patience") is not None
+    if wants_scores and given & {"trainer.keep", "trainer.patience"} and "trainer.check_val_every_n_epoch" not in given:
+        loop["check_val_every_n_epoch"] = 1
+        log.info("Every epoch is validated, for trainer.keep and trainer.patience.")
+
+
 def inherit_design(config: dict[str, Any], given: set[str]) -> None:
     """Take the network, images and window from the model of `model.init_from`, except for the keys `given`.
 

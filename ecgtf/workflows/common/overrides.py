@@ -18,7 +18,7 @@ from ecgtf.training.settings import Settings
 Kind = Literal["text", "names", "other"]
 
 # For the options that `Settings` gives no type, such as those of a logger, a database or Hydra.
-_TEXT_KEY = re.compile(r".*\.(\w*(dir|folder|file)|dirpath|path|filename|root|name|project|pretrained|target)")
+_TEXT_KEY = re.compile(r".*\.(\w*(dir|folder|file)|dirpath|path|filename|root|name|project|pretrained)")
 _HYDRA_ESCAPE = re.compile(r"\\[ ,:=()\[\]{}]")
 _QUOTED = re.compile(r"""\s*(["'])(\\.|(?!\1).)*\1""")
 

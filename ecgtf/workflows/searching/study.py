@@ -16,6 +16,7 @@ import yaml
 from filelock import BaseFileLock, FileLock, Timeout
 
 from ecgtf.files import write_json, write_text
+from ecgtf.targets import Target
 from ecgtf.training import Settings
 from ecgtf.training.runs.folder import CODE_FILE, IF_HARMLESS, config_text, stored_code
 from ecgtf.training.runs.identity import changed_code, changed_options, code_of
@@ -38,13 +39,23 @@ log = logging.getLogger(__name__)
 
 
 class SharedStudy:
-    """`held_out` is a digest of the validation and test patients. `storage` is a database URL, or None for SQLite."""
+    """`held_out` is a digest of the validation and test patients. `storage` is a database URL, or None for SQLite.
+
+    The trials are judged by the `monitor` of `target`.
+    """
 
     def __init__(
-        self, folder: Path, storage: str | None, settings: Settings, space: Space, held_out: str, prune: bool
+        self,
+        folder: Path,
+        storage: str | None,
+        settings: Settings,
+        space: Space,
+        held_out: str,
+        prune: bool,
+        target: Target,
     ) -> None:
         optuna.logging.set_verbosity(optuna.logging.WARNING)
-        self.folder, self.space, self.seed = folder, space, settings.seed
+        self.folder, self.space, self.seed, self.target = folder, space, settings.seed, target
         folder.mkdir(parents=True, exist_ok=True)
         self.turn = FileLock(folder / ".lock")
         median = optuna.pruners.MedianPruner(UNPRUNED_TRIALS, n_warmup_steps=settings.trainer.max_epochs // 3)
@@ -53,7 +64,7 @@ class SharedStudy:
             self.study = optuna.create_study(
                 storage=self.storage,
                 study_name=self._name(settings.name),
-                direction="maximize",
+                direction="minimize" if target.mode == "min" else "maximize",
                 pruner=median if prune else optuna.pruners.NopPruner(),
                 load_if_exists=True,
             )
@@ -76,7 +87,7 @@ class SharedStudy:
         return self.folder / f"trial{number}"
 
     def report(self, trial: Trial, epoch: int, score: float) -> None:
-        """Raises TrialPruned if the trial's best score so far is below the median of this epoch."""
+        """Raises TrialPruned if the trial's best score so far is worse than the median of this epoch."""
         if epoch not in self.study.get_trials(deepcopy=False)[trial.number].intermediate_values:
             trial.report(score, epoch)
             trial.set_user_attr("deaths", 0)
@@ -90,11 +101,12 @@ class SharedStudy:
 
     def ranking(self) -> pd.DataFrame:
         """A row a trial, complete ones first. A pruned trial's score is that of its last epoch."""
+        score, sign = f"val_{self.target.monitor}", 1 if self.target.mode == "min" else -1
         rows: list[dict[str, Any]] = [
             {
                 "trial": trial.number,
                 "state": "failed" if trial.state == TrialState.FAIL else trial.state.name.lower(),
-                "val_macro_f1": trial.value,
+                score: trial.value,
                 "epochs": len(trial.intermediate_values),
                 "overrides": " ".join(as_overrides(trial.params)),
                 "run": str(self.trial_folder(trial.number)),
@@ -102,7 +114,7 @@ class SharedStudy:
             }
             for trial in self.study.trials
         ]
-        return pd.DataFrame(sorted(rows, key=lambda row: (_STATE_ORDER[row["state"]], -(row["val_macro_f1"] or 0))))
+        return pd.DataFrame(sorted(rows, key=lambda row: (_STATE_ORDER[row["state"]], sign * (row[score] or 0))))
 
     def _name(self, experiment: str) -> str:
         """Kept in the folder, so that workers share a study only if they share its trials' locks."""

@@ -11,8 +11,9 @@ import pandas as pd
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig
 
+from ecgtf.evaluation.scorers import SCORERS
 from ecgtf.files import write_json
-from ecgtf.reports.ranking import SCORE_TITLES, publish_ranking, publish_seed_summary
+from ecgtf.reports.ranking import less_is_better, publish_learning_curve, publish_ranking, publish_seed_summary
 from ecgtf.training import Settings
 from ecgtf.training.experiment import Experiment
 from ecgtf.training.runs.folder import run_folder
@@ -20,6 +21,7 @@ from ecgtf.training.runs.isolation import run_isolated
 from ecgtf.workflows.settings import settings_to_train
 
 OUTCOME_FILE = "outcome.json"
+_ALSO_SHOWN = ("macro_f1", "accuracy", "rmse")
 
 log = logging.getLogger(__name__)
 started: list[Path] = []
@@ -57,16 +59,25 @@ def _train(config: DictConfig, overrides: list[str], command: str, path: Path) -
         refuse_ddp(settings, "--multirun")
         experiment = Experiment(settings, run_folder(settings, in_sweep=True))
         metrics = experiment.run(command) or {}
-        outcome: dict[str, Any] = {
-            name: metrics[name] for name in ("macro_f1", "accuracy", "challenge_score") if name in metrics
-        }
-        outcome |= {"macro_auc": metrics["macro_auc"]} if experiment.windows.multilabel else {}
-        outcome |= {key: None if math.isnan(score) else score for key, score in experiment.validation_scores().items()}
-        outcome |= {"run": str(experiment.folder)}
+        outcome = _outcome(experiment, metrics)
     except Exception as error:
         outcome = {"error": str(error) or type(error).__name__}
         log.error("This job failed: %s", outcome["error"], exc_info=not isinstance(error, ValueError | OSError))
     write_json(path, {"overrides": overrides, **outcome})
+
+
+def _outcome(experiment: Experiment, metrics: dict[str, Any]) -> dict[str, Any]:
+    """`scores` names a job's scores in the order to show them; the first ranks it."""
+    target = experiment.windows.target
+    scorer, tracked = SCORERS[target.kind], dict.fromkeys([target.monitor, *target.tracked])
+    tested = dict.fromkeys([*scorer.main(target), *(name for name in _ALSO_SHOWN if name in scorer.always)])
+    scores = {f"val_{name}": None for name in tracked} | {name: metrics.get(name) for name in tested}
+    scores |= {name: None if math.isnan(score) else score for name, score in experiment.validation_scores().items()}
+    size = {
+        "train_fraction": experiment.settings.data.train_fraction,
+        "training_patients": metrics["training_patients"],
+    }
+    return scores | size | {"scores": list(scores), "run": str(experiment.folder)}
 
 
 def finish(folder: Path) -> int:
@@ -81,15 +92,25 @@ def finish(folder: Path) -> int:
         words = [word for word in outcome["overrides"] if word not in common]
         outcome["seed"] = next((word.partition("=")[2] for word in words if word.startswith("seed=")), None)
         outcome["setting"] = " ".join(word for word in words if not word.startswith("seed="))
-    outcomes.sort(key=lambda job: ("error" in job, -(job.get("val_macro_auc") or job.get("val_macro_f1") or 0)))
-    always = ("val_macro_f1", "macro_f1", "accuracy")
-    scores = [name for name in SCORE_TITLES if name in always or any(name in outcome for outcome in outcomes)]
+    scores = list(dict.fromkeys(name for outcome in outcomes for name in outcome.get("scores", ())))
+    if scores:
+        sign = 1 if less_is_better(scores[0]) else -1
+        outcomes.sort(key=lambda job: ("error" in job, job.get(scores[0]) is None, sign * (job.get(scores[0]) or 0)))
     table = pd.DataFrame(outcomes).reindex(columns=["job", *scores, "run", "error", "setting", "seed"])
     ranked = table.drop(columns=["setting", "seed"])
     publish_ranking(ranked, ["job", *scores, "run"], folder)
     if table["seed"].nunique() > 1:
         publish_seed_summary(table, folder)
+    _draw_learning_curve(pd.DataFrame([job for job in outcomes if "error" not in job]), scores, folder)
     return int(ranked["error"].notna().any())
+
+
+def _draw_learning_curve(jobs: pd.DataFrame, scores: list[str], folder: Path) -> None:
+    """If the sweep went over `data.train_fraction`."""
+    tested = [name for name in scores if not name.startswith("val_") and jobs[name].notna().any()]
+    if tested and jobs["train_fraction"].nunique() > 1:
+        others = jobs["setting"].str.replace(r"\+*data\.train_fraction=\S+ ?", "", regex=True).str.strip()
+        publish_learning_curve(jobs.assign(setting=others), tested[0], folder)
 
 
 def finish_after_launcher_error(folder: Path, error: Exception) -> None:

@@ -5,15 +5,18 @@ it timing and atrial activity to go by.
 """
 
 import cmath
+import logging
 import math
 
 import numpy as np
 
+from ecgtf.augmentation.step import Excerpts, Step, TrainingSet
 from ecgtf.beats import detect_rpeaks
 from ecgtf.beats.checks import Indices, Signal, as_lead
-from ecgtf.beats.compiled import compiled, in_place
 from ecgtf.beats.small_arrays import cut_beats, median_beat, quantile
 from ecgtf.filters.gaps import bridge
+from ecgtf.jit import compiled, in_place
+from ecgtf.targets import SingleLabel
 
 #: The rhythms that `replay` can make.
 RHYTHMS = ("normal", "af")
@@ -23,6 +26,30 @@ TAPER = 0.15  # the share of the beat that fades in or out
 KNOT_S = 0.5  # how often an oscillation's phase and amplitude take a new course
 SINUS, ATRIAL, VENTRICULAR, CONDUCTED = range(4)
 Beat = tuple[float, int]  # its time in seconds, and which of those kinds it is
+
+
+log = logging.getLogger(__name__)
+
+
+class ReplayRhythm(Step):
+    """With that `chance`, replays a normal or AF window in either rhythm, and labels it so."""
+
+    def __init__(self, fs: float, chance: float, *, data: TrainingSet) -> None:
+        classes, is_simple = data.target.outputs, data.n_leads == 1 and data.unit == "window"
+        applies = is_simple and isinstance(data.target, SingleLabel) and set(RHYTHMS) <= set(classes)
+        self.fs, self.chance, self.indices = fs, chance, [classes.index(name) for name in RHYTHMS if applies]
+        if not applies:
+            log.warning("augment.new_rhythm has no effect: it needs one-lead windows with classes named normal and af.")
+
+    def on_excerpts(self, batch: Excerpts, rng: np.random.Generator) -> None:
+        if not self.indices:
+            return
+        windows = batch.signal[:, 0, batch.window]
+        chosen = np.isin(batch.target, self.indices) & (rng.random(len(windows)) < self.chance)
+        for row in np.flatnonzero(chosen).tolist():
+            rhythm = rng.integers(len(RHYTHMS))
+            if (window := replay(windows[row], self.fs, RHYTHMS[rhythm], rng)) is not None:
+                windows[row], batch.target[row], batch.speed[row] = window, self.indices[rhythm], 1
 
 
 def replay(x: np.ndarray, fs: float, rhythm: str, rng: np.random.Generator) -> np.ndarray | None:

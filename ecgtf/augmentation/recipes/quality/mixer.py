@@ -11,12 +11,13 @@ import numpy as np
 from numpy.random import Generator
 from scipy.fft import irfft, rfft, rfftfreq
 
+from ecgtf.augmentation.recipes.quality.signals import burst, log_uniform, made_up_signal, tremor, unit
+from ecgtf.augmentation.settings import Augmentation
+from ecgtf.augmentation.step import Excerpts, Step, TrainingSet
 from ecgtf.beats import detect_rpeaks
-from ecgtf.datasets.augmentation import Augmentation
-from ecgtf.datasets.quality.signals import burst, log_uniform, made_up_signal, tremor, unit
-from ecgtf.datasets.task import UNREADABLE
 from ecgtf.filters.noise import RECORDED_KINDS, NoiseMixer
 from ecgtf.records.simulator import oscillation
+from ecgtf.targets.single_label import UNREADABLE, SingleLabel
 
 log = logging.getLogger(__name__)
 
@@ -32,6 +33,24 @@ _ALONE = (
 )
 _DISTURBING = ("coloured", "drift", "muscle", "breathing", "movement", "pops", "hum")
 _DENSE = ("coloured", "coloured", "muscle", "movement")
+
+
+class Quality(Step):
+    """The step behind `augment.no_ecg` and `augment.artefacts`."""
+
+    def __init__(
+        self, fs: float, no_ecg: float, artefacts: float, noise_kinds: list[str], *, data: TrainingSet
+    ) -> None:
+        self.mixer = None
+        if data.n_leads == 1 and data.unit == "window" and isinstance(data.target, SingleLabel):
+            settings = Augmentation(no_ecg=no_ecg, artefacts=artefacts, noise_kinds=noise_kinds)
+            self.mixer = QualityMixer(settings, data.target.outputs, fs, data.root)
+        else:
+            log.warning("augment.no_ecg and augment.artefacts have no effect: they need one-lead windows.")
+
+    def on_excerpts(self, batch: Excerpts, rng: Generator) -> None:
+        if self.mixer:
+            batch.speed[self.mixer.mix(batch.signal[:, 0, batch.window], batch.target, rng)] = 1
 
 
 class QualityMixer:

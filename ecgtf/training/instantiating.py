@@ -53,13 +53,13 @@ def build_nested(value: Any, key: str) -> Any:
     return [build_nested(inner, key) for inner in value] if isinstance(value, list) else value
 
 
-def targets_in(value: Any, key: str) -> Iterator[Any]:
+def named_code(value: Any, key: str) -> Iterator[Any]:
     """Every class and function that `value` names."""
     if isinstance(value, Mapping):
         if TARGET in value:
             yield resolve(value, key)
         for name, inner in value.items():
-            yield from targets_in(inner, f"{key}.{name}")
+            yield from named_code(inner, f"{key}.{name}")
     elif isinstance(value, list):
         for inner in value:
-            yield from targets_in(inner, key)
+            yield from named_code(inner, key)

@@ -4,15 +4,14 @@ In real recordings the normal beats are nearly always the majority, and few pati
 model therefore learns that an S beat is a rare early one. These recordings teach it the other cases.
 """
 
+import logging
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
-from ecgtf.datasets.features.beats import beat_features
-from ecgtf.datasets.preparation.segmentation import class_of
-from ecgtf.datasets.windows import Windows
+from ecgtf.augmentation.step import Excerpts, Step, TrainingSet
 from ecgtf.records.simulator import oscillation
 
 BEATS = 300
@@ -23,6 +22,8 @@ CUT_S = 0.08
 # Counted back from a piece's end: where its QRS complex begins, and where its P wave does at the earliest.
 QRS_S, P_WAVE_S = 0.15, 0.37
 
+log = logging.getLogger(__name__)
+
 
 class Reordered(NamedTuple):
     """A signal (samples,), the samples of its R peaks (beats,), and their AAMI classes (beats,)."""
@@ -32,31 +33,47 @@ class Reordered(NamedTuple):
     labels: np.ndarray
 
 
-def reordered_beats(windows: Windows, rows: np.ndarray, features: list[str], seed: int) -> Windows | None:
-    """The beats of recordings made from those that `rows` belong to, or None if none could be made.
+class ReorderBeats(Step):
+    """With that `chance`, a beat gives way to one from a made-up recording of a training patient."""
 
-    `windows` must have the labelling beats_aami, and be split by patient: all of a recording's beats are drawn on.
-    """
-    task, rng = windows.task, np.random.default_rng([seed, 2])
-    made: list[Reordered] = []
-    for number in np.unique(windows.places[rows, 0]):
-        source, leads = windows.sources[number], windows.signals[number]
-        samples, symbols = source.annotations().beats()
-        peaks = np.round(samples * (task.fs / source.read().fs if task.resample else 1)).astype(int)
-        labels = np.array([class_of(task, symbol) or "" for symbol in symbols], dtype=str)
-        for turn in range(RECORDINGS_A_SOURCE):
-            if recording := reorder(leads[turn % len(leads)], task.fs, peaks, labels, rng):
-                made.append(recording)
-    if not made:
-        return None
-    starts = np.concatenate([recording.peaks for recording in made]) - task.before
-    table = pd.DataFrame({"source": np.repeat(np.arange(len(made)), BEATS), "start": starts, "first": starts})
-    table["last"] = starts + task.length
-    table["label"] = np.concatenate([recording.labels for recording in made])
-    each = [beat_features(recording.x, task.fs, recording.peaks / task.fs, features) for recording in made]
-    joined = {name: np.concatenate([values[name] for values in each]) for name in features}
-    signals = [recording.x[None].astype(np.float32) for recording in made]
-    return Windows(task, table, windows.classes, [], signals, {}, joined)
+    def __init__(self, fs: float, chance: float, *, data: TrainingSet) -> None:
+        self.chance, self.made = chance, _made_up_recordings(data)
+        if not self.made or data.describe_beats is None:
+            log.warning(
+                "augment.new_rhythm has no effect: it needs the one-lead beats of data=beats_aami, split by patient."
+            )
+            return
+        self.starts = np.concatenate([recording.peaks for recording in self.made]) - data.before
+        labels = np.concatenate([recording.labels for recording in self.made])
+        self.targets = data.target.encode(pd.DataFrame({"label": labels}))
+        each = [data.describe_beats(recording.x, recording.peaks / fs) for recording in self.made]
+        self.features = {name: np.concatenate([values[name] for values in each]) for name in each[0]}
+
+    def on_excerpts(self, batch: Excerpts, rng: Generator) -> None:
+        if not self.made:
+            return
+        rows = np.flatnonzero(rng.random(len(batch.signal)) < self.chance)
+        beats, samples = rng.integers(len(self.starts), size=len(rows)), np.arange(batch.signal.shape[2])
+        # A made-up beat takes over the shift and the speed of the one that it replaces.
+        for row, beat in zip(rows, beats, strict=True):
+            x = self.made[beat // BEATS].x
+            batch.signal[row, 0] = x.take(self.starts[beat] + batch.shift[row] + samples, mode="clip")
+        batch.target[rows] = self.targets[beats]
+        for name, values in self.features.items():
+            batch.features[name][rows] = values[beats]
+
+
+def _made_up_recordings(data: TrainingSet) -> list[Reordered]:
+    has_classes = data.labelling == "beats_aami" and {"N", "S", "V"} <= set(data.target.outputs)
+    if not (has_classes and data.n_leads == 1 and data.annotated):
+        return []
+    rng = np.random.default_rng([data.seed, 2])
+    made = (
+        reorder(leads[turn % len(leads)], data.fs, peaks, labels, rng)
+        for leads, peaks, labels in data.annotated()
+        for turn in range(RECORDINGS_A_SOURCE)
+    )
+    return [recording for recording in made if recording]
 
 
 def reorder(x: np.ndarray, fs: float, peaks: np.ndarray, labels: np.ndarray, rng: Generator) -> Reordered | None:

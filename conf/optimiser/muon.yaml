@@ -1,0 +1,2 @@
+# Muon for the convolutions, and AdamW for the other weights.
+name: muon

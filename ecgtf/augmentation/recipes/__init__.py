@@ -1,0 +1,1 @@
+"""The steps of the bundled models, which know their classes by name."""

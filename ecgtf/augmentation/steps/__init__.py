@@ -1,0 +1,1 @@
+"""Steps that suit any task."""

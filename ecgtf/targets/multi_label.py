@@ -1,0 +1,106 @@
+"""Any number of classes for each window."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ecgtf.targets.base import LABEL_SEPARATOR, Classes, class_codes, labels_in, split_labels
+
+if TYPE_CHECKING:
+    from torch import Tensor, nn
+
+DEFAULT_THRESHOLD = 0.5
+
+
+@dataclass(frozen=True)
+class MultiLabel(Classes):
+    """Each class holds or not by itself. Batches hold a row of 0 and 1, and a label joins the classes by ";".
+
+    Attributes:
+        thresholds: The probability from which each class is reported; by default 0.5.
+        withheld: The classes that are never reported, since too few cases stand behind their thresholds.
+    """
+
+    thresholds: list[float] | None = None
+    withheld: list[str] | None = None
+
+    kind = "multi_label"
+    tracked = ("macro_f1", "macro_auc")
+
+    @property
+    def monitor(self) -> str:
+        return "macro_auc"
+
+    def encode(self, table: pd.DataFrame) -> np.ndarray:
+        return self.flags(table["label"]).astype(np.float32)
+
+    def flags(self, cells: pd.Series) -> np.ndarray:
+        if joined := [name for name in self.outputs if LABEL_SEPARATOR in name]:
+            raise ValueError(f"the class {joined[0]!r} holds {LABEL_SEPARATOR!r}, which separates labels; rename it")
+        combination, distinct = pd.factorize(cells, use_na_sentinel=False)
+        names = pd.Series([split_labels(cell) for cell in distinct], name=cells.name, dtype=object).explode().dropna()
+        matrix = np.zeros((len(distinct), len(self.outputs)), bool)
+        matrix[names.index, class_codes(names, self.outputs)] = True
+        return matrix[combination]
+
+    def strata(self, table: pd.DataFrame) -> np.ndarray:
+        """The classes, and last the rows that have none."""
+        flags = self.flags(table["label"])
+        return np.column_stack([flags, ~flags.any(axis=1)]).astype(np.float32)
+
+    def tuned(self, scores: np.ndarray, targets: np.ndarray) -> Self:
+        return replace(self, thresholds=best_f1_thresholds(scores.astype(float), targets > 0).tolist())
+
+    def as_far_as(self, table: pd.DataFrame) -> Self:
+        kept = np.isin(self.outputs, labels_in(table["label"]))
+        thresholds = self._thresholds()[kept].tolist() if self.thresholds else None
+        return replace(self, outputs=np.array(self.outputs)[kept].tolist(), thresholds=thresholds)
+
+    @classmethod
+    def voting(cls, members: Sequence[Self]) -> Self:
+        withheld = sorted({name for member in members for name in member.withheld or ()})
+        thresholds = np.mean([member._thresholds() for member in members], axis=0)
+        return replace(members[0], thresholds=thresholds.tolist(), withheld=withheld or None)
+
+    def loss(self, name: str = "cross_entropy", **options: Any) -> "nn.Module":
+        from ecgtf.targets.losses import class_loss
+
+        return class_loss(name, **options)
+
+    def activate(self, raw: "Tensor") -> "Tensor":
+        return raw.sigmoid()
+
+    def validation_figures(self, raw: "Tensor", targets: "Tensor") -> dict[str, float]:
+        """The loss is binary cross-entropy. The others average over the classes that define them."""
+        from torch.nn.functional import binary_cross_entropy_with_logits
+        from torchmetrics.functional.classification import binary_auroc, binary_f1_score
+
+        pairs = [(p, truth.long()) for p, truth in zip(raw.sigmoid().T, targets.T, strict=True) if truth.any()]
+        return {
+            "loss": float(binary_cross_entropy_with_logits(raw, targets.float())),
+            "macro_f1": float(raw.new_tensor([binary_f1_score(*pair) for pair in pairs]).mean()),
+            "macro_auc": float(raw.new_tensor([binary_auroc(*pair) for pair in pairs if not pair[1].all()]).mean()),
+        }
+
+    def decide(self, scores: np.ndarray) -> np.ndarray:
+        names = np.array(self.outputs)
+        reported = (scores >= self._thresholds()) & ~np.isin(names, self.withheld or [])
+        return np.array([LABEL_SEPARATOR.join(sorted(names[row])) for row in reported], dtype=str)
+
+    def _thresholds(self) -> np.ndarray:
+        return np.array(self.thresholds or [DEFAULT_THRESHOLD] * len(self.outputs))
+
+
+def best_f1_thresholds(probabilities: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """For each column, halfway between the lowest probability that the best F1 accepts and the highest it rejects."""
+    thresholds = np.full(probabilities.shape[1], DEFAULT_THRESHOLD)
+    for k in np.flatnonzero(truth.any(0)):
+        levels, level = np.unique(probabilities[:, k], return_inverse=True)
+        hits, called = (np.bincount(level, weights)[::-1].cumsum()[::-1] for weights in (truth[:, k], None))
+        best = int(np.argmax(hits / (called + hits[0])))
+        below = levels[best - 1] if best else 0.0
+        thresholds[k] = max((below + levels[best]) / 2, np.nextafter(below, 1) if best else 0.0)
+    return thresholds
