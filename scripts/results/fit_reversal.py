@@ -42,7 +42,11 @@ Ecg = tuple[np.ndarray, float]  # the twelve leads in their standard order, and 
 
 def read(headers: Iterable[Path]) -> Iterator[Ecg]:
     for header in headers:
-        record = read_record(header).select(STANDARD_LEADS)
+        try:
+            record = read_record(header).select(STANDARD_LEADS)
+        except ValueError as error:  # Chapman was published with damaged headers
+            print(f"Left out: {error}")
+            continue
         yield record.signal, record.fs
 
 
