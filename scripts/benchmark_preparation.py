@@ -56,8 +56,8 @@ def timed(work: Callable[[], Any]) -> float:
     return time.perf_counter() - began
 
 
-def peak_mb(who: int) -> float:
-    return resource.getrusage(who).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+def peak_mb() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
 
 
 def measure_ptbxl(cache: Path) -> dict[str, float]:
@@ -108,11 +108,11 @@ def measure_archive(cache: Path, folder: Path) -> dict[str, float]:
 
     Classifier.training_step = stop  # type: ignore[method-assign,assignment]
     start_training("warm-up", folder.with_name("few"))  # imports are not preparation
-    figures = {"to the first step, s": timed(lambda: start_training("first", folder))}
-
-    figures["again, s"] = timed(lambda: start_training("again", folder))
-    return figures | {
-        "peak MB": peak_mb(resource.RUSAGE_SELF),
+    cpu_before = sum(os.times()[:4])  # of this process and of those that it has ended
+    return {
+        "to the first step, s": timed(lambda: start_training("first", folder)),
+        "processor time, s": sum(os.times()[:4]) - cpu_before,
+        "peak MB": peak_mb(),
         "files and folders": len(list((cache / "windows").rglob("*"))),
     }
 

@@ -13,7 +13,7 @@ from ecgtf.datasets.preparation.shards import Entry
 
 _OPEN_SHARDS = 64  # each takes up to two file descriptors, and macOS allows 256
 # Mapped pages count as a process's memory, so in a large task a short recording is copied out instead.
-_LARGE_TASK_BYTES, _SHORT_RECORDING_BYTES = 256_000_000, 256_000
+_LARGE_TASK_BYTES, _SHORT_RECORDING_BYTES = 750_000_000, 256_000
 
 
 class MappedSignals:
