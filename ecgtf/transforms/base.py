@@ -6,6 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from ecgtf.registry import KeepsArguments
 from ecgtf.transforms import checks
 from ecgtf.transforms.axes import frame_times
 from ecgtf.transforms.constants import pick_rows
@@ -15,7 +16,7 @@ from ecgtf.transforms.engine import execution as engine
 from ecgtf.transforms.kernels import Row
 
 
-class Transform(nn.Module):
+class Transform(KeepsArguments, nn.Module):
     """Maps (..., T) to (..., F, frames or T). It has no parameters and no buffers.
 
     A subclass implements `compute`, and is given the checks, the batch shapes and the dtypes.

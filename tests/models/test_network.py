@@ -12,7 +12,7 @@ from ecgtf.models.network import standardise
 from ecgtf.registry import Part
 from ecgtf.workflows.settings import CONF_DIR, compose_settings
 
-BUILT_IN = [name for name in BACKBONES if BACKBONES.is_built_in(name)]
+BUILT_IN = [name for name in BACKBONES if BACKBONES.is_built_in(name) and name != "layers"]
 
 
 def spec(name="small_cnn", leads=None, transform="cwt", features=(), **image):

@@ -22,13 +22,14 @@ BACKBONES.add_built_in(
         "resnet1d": ResNet1D,
         "shape_rhythm": ShapeRhythmNet,
         "s4": S4,
+        "layers": "ecgtf.models.layers:sequence_of",
         "resnet18": partial(from_timm, "resnet18"),
         **{name: partial(from_torchvision, name) for name in SMALLEST_SIDE},
     }
 )
 
-#: The backbones that run along time alone, and lay an image out for that themselves.
-ROWS_AS_CHANNELS = ("resnet1d", "shape_rhythm", "s4")
+#: The backbones that get no channels-last images: they lay an image out themselves, or are a user's own layers.
+ROWS_AS_CHANNELS = ("resnet1d", "shape_rhythm", "s4", "layers")
 
 __all__ = ["BACKBONES", "ROWS_AS_CHANNELS", "S4", "ResNet1D", "ShapeRhythmNet", "SmallCNN", "build_backbone"]
 

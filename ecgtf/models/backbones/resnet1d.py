@@ -4,6 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from ecgtf.models.backbones.weights import Shape
+from ecgtf.registry import KeepsArguments
 
 
 def _convolution(inputs: int, outputs: int, kernel: int, stride: int = 1, dilation: int = 1) -> list[nn.Module]:
@@ -41,7 +42,7 @@ class ResNetTrunk(nn.Module):
         return torch.cat([x.mean(dim=(2, 3)), x.amax(dim=(2, 3))], dim=1)
 
 
-class ResNet1D(ResNetTrunk):
+class ResNet1D(KeepsArguments, ResNetTrunk):
     """Maps (batch, channels, rows, columns) to logits. Every row of every channel is an input channel, since a pattern
     means something else in another band. That costs far less than a two-dimensional network.
 

@@ -8,6 +8,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from ecgtf.models.backbones.weights import Shape
+from ecgtf.registry import KeepsArguments
 from ecgtf.transforms import checks
 
 STEPS = (1e-3, 1e-1)  # the range of the first time steps
@@ -86,7 +87,7 @@ class _Block(nn.Module):
         return self.norm(x + functional.glu(self.mix(filtered.transpose(1, 2))))
 
 
-class S4(nn.Module):
+class S4(KeepsArguments, nn.Module):
     """Maps (batch, channels, rows, columns) to logits. Every row of every channel is an input channel, and every
     layer sees all the columns.
 

@@ -7,9 +7,10 @@ from torch import Tensor, nn
 
 from ecgtf.models.backbones.resnet1d import ResNetTrunk
 from ecgtf.models.backbones.weights import Shape
+from ecgtf.registry import KeepsArguments
 
 
-class ShapeRhythmNet(nn.Module):
+class ShapeRhythmNet(KeepsArguments, nn.Module):
     """Maps (batch, channels, rows, columns) to logits, through a wide branch for shapes and a narrow one for rhythm.
 
     Beats repeat, so the shape branch learns from one short excerpt of each image, drawn afresh at every step. That

@@ -4,6 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from ecgtf.models.backbones.weights import Shape
+from ecgtf.registry import KeepsArguments
 
 
 def _block(inputs: int, outputs: int, kernel: tuple[int, int], stride: tuple[int, int], dilation: int = 1) -> nn.Module:
@@ -12,7 +13,7 @@ def _block(inputs: int, outputs: int, kernel: tuple[int, int], stride: tuple[int
     return nn.Sequential(convolution, nn.BatchNorm2d(outputs), nn.ReLU(inplace=True))
 
 
-class SmallCNN(nn.Module):
+class SmallCNN(KeepsArguments, nn.Module):
     """Image convolutions read each beat; dilated ones along time then compare beats several seconds apart.
 
     Args:

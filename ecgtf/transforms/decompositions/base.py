@@ -6,11 +6,12 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from ecgtf.registry import KeepsArguments
 from ecgtf.transforms import checks
 from ecgtf.transforms.devices import run_or_use_cpu
 
 
-class Decomposition(nn.Module):
+class Decomposition(KeepsArguments, nn.Module):
     """Splits a signal into modes, and denoises it by summing the chosen ones. Both keep the signal's unit.
 
     A subclass implements `modes`, and is given the checks, the batch shapes and the dtypes.
