@@ -95,6 +95,7 @@ augment: # training windows only; any other registered step, as in +augment.mine
   lead_dropout: 0 # chance that each lead is zeroed; one always stays
   time_mask: 0 # largest share of an image's columns that is blanked
   frequency_mask: 0 # and of its rows
+  lead_subsets: null # chance of keeping only some leads, or a 3×4 print; the model then takes any subset of its leads
   mixup: null # blends windows and their targets; 0.2 is a usual alpha
 
 balance: # 0 draws windows as they come, 1 draws each equally often
@@ -103,12 +104,14 @@ balance: # 0 draws windows as they come, 1 draws each equally often
 
 loss: # or any other, as in +loss._target_=mine.MyLoss
   class_weights: null # balanced, a weight for each class, or some by name, as in +loss.class_weights.af=2
+  balance: 1 # the power that balanced weights are raised to
+  emphasis: {} # with several labels, how many times some classes count, as in +loss.emphasis.MI=3
 
 optimiser: # or any other, as in +optimiser._target_=torch.optim.RAdam
   lr: 2e-3
   weight_decay: 0.05
   momentum: 0.9 # for optimisers that have one
-  schedule: one_cycle # cosine, constant, or +optimiser.schedule._target_=torch.optim.lr_scheduler.StepLR
+  schedule: one_cycle # cosine, linear, constant, or +optimiser.schedule._target_=torch.optim.lr_scheduler.StepLR
   label_smoothing: 0
 
 hydra:

@@ -13,6 +13,7 @@ AUGMENTATIONS.add_built_in(
         "noise": "ecgtf.augmentation.steps.noise:Noise",
         "gain": "ecgtf.augmentation.steps.gain:Gain",
         "lead_dropout": "ecgtf.augmentation.steps.lead_dropout:LeadDropout",
+        "lead_subsets": "ecgtf.augmentation.steps.lead_subsets:LeadSubsets",
         "mixup": "ecgtf.augmentation.steps.mixup:Mixup",
         "image_masks": "ecgtf.augmentation.steps.image_masks:ImageMasks",
         "replay_rhythm": "ecgtf.augmentation.recipes.replaying:ReplayRhythm",

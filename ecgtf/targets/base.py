@@ -89,6 +89,10 @@ class Target(ABC):
         """The target with whatever it learns from the training set's encoded truth."""
         return self
 
+    def first_guess(self, targets: np.ndarray) -> np.ndarray:
+        """The raw outputs (outputs,) to start a new last layer from, given the training set's encoded truth."""
+        return np.zeros(len(self.outputs))
+
     def tuned(self, scores: np.ndarray, targets: np.ndarray) -> Self:
         """The target with whatever it chooses on the validation set."""
         return self

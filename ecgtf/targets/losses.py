@@ -18,16 +18,22 @@ class CrossEntropy(nn.Module):
         weight: One for each class. With several labels, it weighs that class's positives.
         label_smoothing: The share of each target that is spread evenly over the alternatives.
         exclusive: Targets (n, classes) are shares of one label, as mixup makes them, and not several labels.
+        emphasis: With several labels, how many times each class counts, positives and negatives alike.
     """
 
     weight: Tensor | None
+    emphasis: Tensor | None
 
-    def __init__(self, weight: Weights = None, label_smoothing: float = 0.0, exclusive: bool = False) -> None:
+    def __init__(
+        self, weight: Weights = None, label_smoothing: float = 0.0, exclusive: bool = False, emphasis: Weights = None
+    ) -> None:
         super().__init__()
         if not 0 <= label_smoothing < 1:
             raise ValueError(f"label_smoothing must be at least 0 and below 1, not {label_smoothing}.")
         self.label_smoothing, self.exclusive = label_smoothing, exclusive
         self.register_buffer("weight", None if weight is None else torch.as_tensor(weight).float(), persistent=False)
+        shares = None if emphasis is None else torch.as_tensor(emphasis).float()
+        self.register_buffer("emphasis", None if shares is None else shares / shares.mean(), persistent=False)
 
     def forward(self, logits: Tensor, targets: Tensor) -> Tensor:
         """The mean loss of logits (n, classes)."""
@@ -38,7 +44,9 @@ class CrossEntropy(nn.Module):
         if targets.ndim == 1 or self.exclusive:
             return functional.cross_entropy(logits, targets, self.weight, reduction="none", label_smoothing=smoothing)
         soft = targets.to(logits.dtype) * (1 - smoothing) + smoothing / 2
-        return functional.binary_cross_entropy_with_logits(logits, soft, reduction="none", pos_weight=self.weight)
+        return functional.binary_cross_entropy_with_logits(
+            logits, soft, self.emphasis, reduction="none", pos_weight=self.weight
+        )
 
     def _mean(self, losses: Tensor, targets: Tensor) -> Tensor:
         if self.weight is None or losses.ndim == 2:
@@ -59,9 +67,14 @@ class FocalLoss(CrossEntropy):
     """
 
     def __init__(
-        self, gamma: float = 2.0, weight: Weights = None, label_smoothing: float = 0.0, exclusive: bool = False
+        self,
+        gamma: float = 2.0,
+        weight: Weights = None,
+        label_smoothing: float = 0.0,
+        exclusive: bool = False,
+        emphasis: Weights = None,
     ) -> None:
-        super().__init__(weight, label_smoothing, exclusive)
+        super().__init__(weight, label_smoothing, exclusive, emphasis)
         if not gamma >= 0:
             raise ValueError(f"gamma must be 0 or more, not {gamma}.")
         self.gamma = gamma

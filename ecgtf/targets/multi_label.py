@@ -51,6 +51,11 @@ class MultiLabel(Classes):
         flags = self.flags(table["label"])
         return np.column_stack([flags, ~flags.any(axis=1)]).astype(np.float32)
 
+    def first_guess(self, targets: np.ndarray) -> np.ndarray:
+        """Most of the way to each class's log-odds, so that the first steps need not learn how rare it is."""
+        positives = targets.sum(axis=0)
+        return 0.7 * np.log((positives + 1) / (len(targets) - positives + 1))
+
     def tuned(self, scores: np.ndarray, targets: np.ndarray) -> Self:
         return replace(self, thresholds=best_f1_thresholds(scores.astype(float), targets > 0).tolist())
 

@@ -24,10 +24,11 @@ from ecgtf.inference.members import Member, NetworkModel, PipelineModel, open_me
 from ecgtf.models import ModelSpec
 from ecgtf.models.passband import band_warning
 from ecgtf.plugins import load_plugins
+from ecgtf.records.labels.vocabulary import full_name
 from ecgtf.reports.examples import pick_examples
 from ecgtf.reports.plots.examples import Example
 from ecgtf.training.checking import check_data, check_settings
-from ecgtf.training.finetuning import freeze, initialise, source_spec
+from ecgtf.training.finetuning import freeze, initialise, source_spec, start_gently
 from ecgtf.training.fitting import RESUME_FILE, fit_network
 from ecgtf.training.forecast import Forecast
 from ecgtf.training.pipelines import PipelineFitter, by_frame, frame_warning, rows_per_window
@@ -204,6 +205,9 @@ class Experiment:
         model = NetworkModel(spec, False if resumes or chosen.init_from else chosen.pretrained)
         if chosen.init_from:
             log.info(initialise(model.network, chosen.init_from))
+        learnt = source_spec(chosen.init_from).outputs if chosen.init_from else []
+        first_guess = data.target.first_guess(self.windows.targets[data.rows("train")])
+        start_gently(model.network, first_guess, [name for name in spec.outputs if name not in learnt])
         if head := model.network.covariate_head:
             training_set = self.windows.described.iloc[data.rows("train")]
             head.fit_scales(torch.from_numpy(data.frontend.covariates.encode(training_set)))
@@ -249,6 +253,8 @@ class Experiment:
 def _spec_for(settings: Settings, windows: Windows) -> ModelSpec:
     spec = settings.spec(windows.task, windows.target)
     spec.covariates = Covariates.of(windows.described, settings.model.covariates).categories
+    if windows.task.labelling.startswith(("ptbxl", "snomed")):
+        spec.titles = {name: title for name in spec.classes if (title := full_name(name))}
     if windows.task.unit == "recording":
         shortest_s = float((windows.table["end_s"] - windows.table["start_s"]).min())
         spec.shortest_s = math.floor(shortest_s) if 1 <= shortest_s < spec.window_s else None

@@ -19,7 +19,8 @@ OPTIMISERS: dict[str, type[Optimizer]] = {
     "sgd": torch.optim.SGD,
     "muon": Muon,
 }
-SCHEDULES = ("one_cycle", "cosine", "constant")
+SCHEDULES = ("one_cycle", "cosine", "linear", "constant")
+_WARM_UP = 0.1
 _LIGHTNING_KEYS = ("interval", "frequency", "monitor")
 
 
@@ -32,8 +33,9 @@ class Optimiser:
         lr: The learning rate; under a schedule, its peak.
         weight_decay: As torch defines it for that optimiser.
         momentum: For optimisers that have one, such as SGD.
-        schedule: "one_cycle", "cosine", "constant", or a mapping with a scheduler's `_target_` and arguments. That
-            steps once an epoch, unless it takes `total_steps` or the mapping has `interval: step`.
+        schedule: "one_cycle", "cosine", "linear" (up for a tenth of the steps, then down), "constant", or a mapping
+            with a scheduler's `_target_` and arguments. That steps once an epoch, unless it takes `total_steps` or the
+            mapping has `interval: step`.
         label_smoothing: Passed to the loss.
         options: Other arguments, such as `betas`, and `_target_` for any other optimiser.
     """
@@ -79,6 +81,9 @@ class Optimiser:
             return None
         if self.schedule == "cosine":
             return {"scheduler": lr_scheduler.CosineAnnealingLR(optimiser, steps), "interval": "step"}
+        if self.schedule == "linear":
+            line = lr_scheduler.LambdaLR(optimiser, lambda step: _up_and_down((step + 0.5) / steps))
+            return {"scheduler": line, "interval": "step"}
         if self.schedule == "one_cycle":
             cycles = "momentum" in optimiser.defaults or "betas" in optimiser.defaults
             peaks = [group["lr"] for group in optimiser.param_groups]
@@ -88,6 +93,10 @@ class Optimiser:
         length = steps if self.schedule.get("interval") == "step" else epochs
         built = instantiate(config, "optimiser.schedule", optimiser, total_steps=steps, max_lr=self.lr, T_max=length)
         return scheduler_entry(built) | {key: self.schedule[key] for key in _LIGHTNING_KEYS if key in self.schedule}
+
+
+def _up_and_down(progress: float) -> float:
+    return max(0.0, min(progress / _WARM_UP, (1 - progress) / (1 - _WARM_UP)))
 
 
 def scheduler_entry(scheduler: Any) -> dict[str, Any]:

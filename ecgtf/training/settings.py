@@ -119,6 +119,7 @@ class Settings:
             synthetic="synthetic" in task.databases,
             leads=task.leads if isinstance(task.leads, list) else None,
             judges_quality=task.judges_quality,
+            any_leads="lead_subsets" in self.augment.options,
         )
         return spec.with_target(as_target(classes, multilabel))
 

@@ -48,6 +48,12 @@ class ShapeRhythmNet(KeepsArguments, nn.Module):
         self.dropout = nn.Dropout(dropout)
         self.head = nn.Linear(2 * (shape_width + rhythm_width), n_classes)
 
+    @torch.no_grad()
+    def start_from(self, logits: Tensor, fresh: Tensor) -> None:
+        """Have the outputs that `fresh` marks give about these `logits` at first. Both are (n_classes,)."""
+        self.head.weight[fresh] *= 0.1
+        self.head.bias[fresh] = logits[fresh].to(self.head.bias.dtype)
+
     def forward(self, images: Tensor) -> Tensor | tuple[Tensor, Tensor, Tensor]:
         """(batch, channels, rows, columns) to (batch, n_classes); in training, followed by each branch's own."""
         columns = images.flatten(1, 2).transpose(1, 2).contiguous()

@@ -4,7 +4,8 @@ In 15 dimensions a k-d tree prunes little, least of all for a new patient, and n
 """
 
 import numpy as np
-from numba import njit
+
+from ecgtf.jit import compiled
 
 # Points compared at a time: a tile stays in the first-level cache while a block of queries passes over it.
 TILE, QUERY_BLOCK = 256, 256
@@ -44,7 +45,7 @@ def _padded(values: np.ndarray, rows: int) -> np.ndarray:
     return np.ascontiguousarray(np.pad(values.astype(np.float32), padding))
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})
+@compiled(fastmath={"contract"})
 def _search(
     tiles: np.ndarray, queries: np.ndarray, k: int, point_groups: np.ndarray, query_groups: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:

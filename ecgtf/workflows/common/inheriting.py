@@ -99,7 +99,8 @@ def inherit_design(config: dict[str, Any], given: set[str]) -> None:
         "window_s": spec.window_s,
         "before_s": spec.before / spec.fs if spec.unit == "beat" else None,
     }
-    design["data"] = data | window | ({"leads": spec.leads} if spec.leads and not data.get("lead") else {})
+    leads = "all" if spec.any_leads else spec.leads  # such a model learns from whichever leads the recordings have
+    design["data"] = data | window | {"leads": None if data.get("lead") else leads or data.get("leads")}
     for group, block in design.items():
         if group in given and group != "data":
             config[group] = config[group] | ({"inherit": False} if group == "model" else {})

@@ -1,0 +1,3 @@
+defaults: [ptbxl, _self_]
+name: ptbxl_all
+labelling: ptbxl_all

@@ -1,0 +1,3 @@
+defaults: [ptbxl, _self_]
+name: ptbxl_diagnostic
+labelling: ptbxl_diagnostic
