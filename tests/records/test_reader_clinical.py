@@ -5,7 +5,9 @@ import copy
 import gzip
 import struct
 import sys
+import tracemalloc
 import zlib
+from contextlib import suppress
 
 import numpy as np
 import pydicom
@@ -219,6 +221,17 @@ def assert_in_turn(record):
     expected[:6, :1000], expected[6:, 1000:] = COUNTS[:6], COUNTS[6:]
     assert record.leads == list(STANDARD_LEADS) and record.is_staggered
     np.testing.assert_allclose(record.signal * 200, expected, atol=1e-9)
+
+
+def test_a_false_length_in_dicom_takes_no_memory(read):
+    content = dicom()
+    at = content.index(b"\x00\x54\x00\x01SQ") + 8
+    tracemalloc.start()
+    with suppress(ValueError):
+        read(content[:at] + struct.pack("<I", 1 << 30) + content[at + 4 :])
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1 << 26
 
 
 def test_minus_avr_is_turned_over(read):

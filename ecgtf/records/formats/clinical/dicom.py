@@ -1,5 +1,6 @@
 """DICOM waveforms (PS3.3, C.10.9), through pydicom. Only the waveform's own tags are parsed."""
 
+import io
 import re
 import zlib
 from pathlib import Path
@@ -23,12 +24,24 @@ _LEAD_CODE = re.compile(r"(?:5\.6\.3-9-|2:)(\d+)")
 _LEAD_NUMBERS = dict(zip((1, 2, 61, 62, 63, 64, 3, 4, 5, 6, 7, 8), STANDARD_LEADS, strict=True)) | {65: "-aVR"}
 
 
+class _CappedFile(io.BufferedReader):
+    """A damaged length would have pydicom ask for gigabytes, which Python sets aside before it reads."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(io.FileIO(str(path)))
+        self.size = path.stat().st_size
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        return super().read(min(-1 if size is None else size, self.size))
+
+
 def read_dicom(path: Path, name: str, request: Request) -> Record:
     """Read the longest multiplex group that holds an ECG as it was recorded, and those that add its other leads."""
     pydicom = require("pydicom", "DICOM files")
     with parsing("DICOM", "pydicom"):
         _check_content(path, pydicom)
-        dataset = pydicom.dcmread(path, force=True, specific_tags=["WaveformSequence"])
+        with _CappedFile(path) as file:
+            dataset = pydicom.dcmread(file, force=True, specific_tags=["WaveformSequence"])
         if not (groups := list(dataset.get("WaveformSequence") or [])):
             raise Refusal("it is DICOM without a waveform: a picture or a report, or truncated. Export the waveform.")
         group = max(groups, key=_rank)
@@ -47,7 +60,7 @@ def read_dicom(path: Path, name: str, request: Request) -> Record:
 
 def _check_content(path: Path, pydicom: Any) -> None:
     """pydicom inflates a deflated file in one go, and makes an object of every item, so both are counted first."""
-    with path.open("rb") as file:
+    with _CappedFile(path) as file:
         pydicom.filereader.read_preamble(file, force=True)
         meta = pydicom.filereader.read_dataset(file, False, True, stop_when=lambda tag, *_: tag.group != 2)
         is_deflated = meta.get("TransferSyntaxUID") == pydicom.uid.DeflatedExplicitVRLittleEndian
