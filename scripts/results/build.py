@@ -81,6 +81,7 @@ def render(page: str) -> str:
         runs={name: job.figures() for name, job in all_jobs().items()},
         systems=system_rows(),
         comparison=comparison,
+        figures=lambda name: Job(name, "").figures(),
         images={name: Job(f"images-{name}", "").figures() for name in ("cinc2017", "ptbxl")},
         **{function.__name__: function for function in (percent, score, linked, class_score, difference, most_s_beats)},
     )
