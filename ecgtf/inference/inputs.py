@@ -3,20 +3,23 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 
 from ecgtf.beats import detect_rpeaks
 from ecgtf.beats.checks import as_rate
 from ecgtf.datasets.features.beats import beat_features
-from ecgtf.datasets.leads import pick_leads
+from ecgtf.datasets.leads import lead_mixture
+from ecgtf.datasets.printed import fill_unprinted
 from ecgtf.datasets.windows import crop_starts
 from ecgtf.filters.gaps import missing_runs
 from ecgtf.filters.patching import patch_gaps
 from ecgtf.filters.resampling import cut, resample, resampled_length
+from ecgtf.inference.leads.choosing import limb_leads_coincide, record_for, say_what_is_absent
+from ecgtf.inference.leads.screening import screen
 from ecgtf.inference.notice import gaps_warning
-from ecgtf.inference.readability import FLAT_S, MAX_MISSING, find_faults
+from ecgtf.inference.readability import FLAT_S, MAX_MISSING, faults_by_lead, shared_fault
 from ecgtf.models.spec import ModelSpec
 from ecgtf.records import Record
 from ecgtf.records.scratch import signal_array
@@ -27,6 +30,8 @@ MIN_TAIL = 0.1
 # A strip that fills this share of a window is still labelled, with a warning.
 MIN_FILL = 0.75
 LONGEST_BEATLESS_ROW_S = 10.0
+PRINTED = "Each lead is given to the model only where it was printed, and as zeros elsewhere."
+NOT_FOR_PRINTS = "Trust the answer only if the model was trained on this layout."
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,25 +40,31 @@ class Inputs:
 
     Attributes:
         spec: The model's.
-        signal: (leads, samples) at the model's rate.
-        duration: The recording's, in seconds.
+        record: The leads that serve it, as recorded.
+        signal: The same at the model's rate.
         starts: The first sample of each window, beat or crop.
         faults: Why each is unreadable, or "".
+        usable: (starts, leads), for whether each lead can be used there.
         warnings: Sentences on whatever was mended or left out.
         peaks_s: Each beat's R peak.
         of_beats: Each beat's features, by the name of their set.
         beatless: The start, end and fault of the faulty stretches between beats.
+        covariates: The numbers that the model reads of the patient.
+        derives: Whether limb leads that were not recorded can be derived.
     """
 
     spec: ModelSpec
+    record: Record
     signal: np.ndarray
-    duration: float
     starts: np.ndarray
     faults: np.ndarray
+    usable: np.ndarray
     warnings: list[str] = field(default_factory=list)
     peaks_s: np.ndarray | None = None
     of_beats: dict[str, np.ndarray] = field(default_factory=dict)
     beatless: list[tuple[float, float, str]] = field(default_factory=list)
+    covariates: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=np.float32))
+    derives: bool = True
 
     @cached_property
     def readable(self) -> np.ndarray:
@@ -63,76 +74,108 @@ class Inputs:
     def batch(self, rows: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         """The arguments of `Model.as_batch` for these rows."""
         windows = np.stack([cut(lead, self.starts[rows], self.spec.length) for lead in self.signal], axis=1)
+        if self.spec.any_leads:
+            mixtures, kinds = self.mixtures
+            windows = mixtures[kinds[rows]] @ windows
+            if self.signal.shape[1] < self.spec.length:  # beyond a short strip, it is as if nothing was printed
+                places = self.starts[rows, None, None] + np.arange(self.spec.length)
+                windows *= (places >= 0) & (places < self.signal.shape[1])
         return windows, {name: values[rows] for name, values in self.of_beats.items()}
+
+    @cached_property
+    def mixtures(self) -> tuple[np.ndarray, np.ndarray]:
+        """The `lead_mixture` for each distinct set of usable leads, and which of them each window has."""
+        sets, kinds = np.unique(self.usable, axis=0, return_inverse=True)
+        mixtures = [lead_mixture(self.spec.leads or (), self.record.leads, usable, self.derives) for usable in sets]
+        return np.array(mixtures).reshape(len(sets), self.spec.n_leads, len(self.signal)), kinds.ravel()
 
     def bounds_s(self) -> np.ndarray:
         """(2, starts): where each window starts and ends within the recording."""
-        return ((self.starts + np.array([[0], [self.spec.length]])) / self.spec.fs).clip(0, self.duration)
+        return ((self.starts + np.array([[0], [self.spec.length]])) / self.spec.fs).clip(0, self.record.duration)
 
     def rows(self) -> dict[str, np.ndarray]:
-        """The columns of the recording's table that need no model: start_s, end_s, r_peak_s for beats, and fault."""
+        """The columns of its table that need no model: start_s, end_s, any r_peak_s and leads, and fault."""
+        (start_s, end_s), faults, readable = self.bounds_s(), self.faults.astype(object), self.readable
+        used = np.zeros_like(self.usable)
+        if self.spec.any_leads:
+            mixtures, kinds = self.mixtures
+            used[readable] = mixtures.any(axis=1)[kinds[readable]]
         if self.spec.unit == "recording":  # its readable crops speak for all of it
-            fault = np.array(["" if len(self.readable) else str(self.faults[0])], dtype=object)
-            return {"start_s": np.zeros(1), "end_s": np.array([self.duration]), "fault": fault}
-        (start_s, end_s), faults = self.bounds_s(), self.faults.astype(object)
-        if self.peaks_s is None:
-            return {"start_s": start_s, "end_s": end_s, "fault": faults}
-        table = {"start_s": start_s, "end_s": end_s, "r_peak_s": self.peaks_s, "fault": faults}
-        if self.beatless:
-            starts, ends, causes = zip(*self.beatless, strict=True)
-            extra = (starts, ends, np.full(len(starts), np.nan), causes)
-            table = {name: np.append(table[name], values) for name, values in zip(table, extra, strict=True)}
+            start_s, end_s, used = np.zeros(1), np.array([self.record.duration]), used.any(axis=0, keepdims=True)
+            faults = faults[readable[:1]] if len(readable) else faults[:1]
+        table = {"start_s": start_s, "end_s": end_s} | ({} if self.peaks_s is None else {"r_peak_s": self.peaks_s})
+        if self.spec.any_leads:
+            table["leads"] = np.array([" ".join(compress(self.record.leads, row)) for row in used.tolist()], object)
+        table["fault"] = faults
+        if not self.beatless:
+            return table
+        starts, ends, causes = zip(*self.beatless, strict=True)
+        extra = {"start_s": starts, "end_s": ends, "r_peak_s": np.nan, "leads": "", "fault": causes}
+        table = {name: np.append(values, np.broadcast_to(extra[name], len(starts))) for name, values in table.items()}
         order = np.argsort(table["start_s"], kind="stable")
         return {name: values[order] for name, values in table.items()}
 
 
-def leads_for(spec: ModelSpec, record: Record, lead: str | int | None = None) -> np.ndarray:
-    """The part of a record (leads, samples) that the model takes. `lead` chooses for a model of one lead."""
-    if spec.image.voltage and record.unit != "mV":
-        raise ValueError("The model reads voltages, but the samples are in counts. Give their unit: V, mV or uV.")
-    if lead is not None and spec.n_leads > 1:
-        raise ValueError(f"The model takes the leads {', '.join(spec.leads or ())}, so no lead can be chosen.")
-    if lead is not None or not spec.leads:
-        return record.lead(lead)[None]
-    return np.stack(pick_leads(record, spec.leads))
-
-
 def cut_inputs(spec: ModelSpec, x: np.ndarray, fs: float, beat_sets: list[str] | None = None) -> Inputs:
-    """Cut the model's leads (leads, samples), or its one lead (samples,). NaN marks missing samples.
-
-    `beat_sets` names the beat features to compute, by default the network's.
-    """
-    fs, leads = as_rate(fs), np.atleast_2d(x)
+    """`cut_record` for the model's leads (leads, samples), or its one lead (samples,)."""
+    leads = np.atleast_2d(x)
     if leads.ndim != 2 or len(leads) != spec.n_leads:
         wanted = f"({spec.n_leads}, samples) with the leads {spec.leads}" if spec.n_leads > 1 else "one lead (1-D)"
         raise ValueError(f"The signal must be {wanted}, but its shape is {x.shape}.")
-    duration = leads.shape[1] / fs
-    warnings = _check_duration(spec, duration, fs)
-    signal = signal_array((len(leads), resampled_length(leads.shape[1], fs, spec.fs)), np.float32)
-    resample(leads, fs, spec.fs, out=signal)
-    gaps_s = [missing_runs(lead) / fs for lead in leads]
-    for lead, lost_s in zip(signal, gaps_s, strict=True):
-        _patch(lead, lost_s, spec)
+    record = Record(leads, as_rate(fs), spec.leads or ["ECG"], "mV" if spec.image.voltage else "counts")
+    return cut_record(spec, record, None, beat_sets)
+
+
+def cut_record(
+    spec: ModelSpec, record: Record, lead: str | int | None = None, beat_sets: list[str] | None = None
+) -> Inputs:
+    """Choose, check, resample and cut the leads that the model takes. NaN marks missing samples.
+
+    `lead` is as for `record_for`. `beat_sets` names the beat features to compute, by default the network's.
+    """
+    fs, is_printed = as_rate(record.fs), spec.n_leads > 1 and record.is_staggered
+    recorded = record = record_for(spec, record, lead)
+    warnings = _check_duration(spec, record.duration, fs)
+    if is_printed:
+        record = replace(record, signal=fill_unprinted(record.signal))
+        warnings.append(PRINTED if spec.any_leads else f"{PRINTED} {NOT_FOR_PRINTS}")
+    signal = signal_array((len(record.leads), resampled_length(record.signal.shape[1], fs, spec.fs)), np.float32)
+    resample(record.signal, fs, spec.fs, out=signal)
+    gaps_s = [missing_runs(samples) / fs for samples in record.signal]
+    for samples, lost_s in zip(signal, gaps_s, strict=True):
+        _patch(samples, lost_s, spec)
     peaks_s, of_beats = None, {}
     if spec.unit == "beat":
         detector = spec.frontend().live_detector
-        peaks = detect_rpeaks(leads[0], fs, detector.name, **detector.options)
+        peaks = detect_rpeaks(record.signal[0], fs, detector.name, **detector.options)
         starts, peaks_s = np.round(peaks * spec.fs / fs).astype(int) - spec.before, peaks / fs
         of_beats = beat_features(signal[0], spec.fs, peaks_s, spec.model.features if beat_sets is None else beat_sets)
     else:
         starts = (crop_starts if spec.unit == "recording" else window_starts)(signal.shape[1], spec.length)
-    faults = shared_faults(leads, fs, starts / spec.fs, spec.window_s)
-    inputs = Inputs(spec, signal, duration, starts, faults, warnings, peaks_s, of_beats)
-    warnings += _say_what_is_lost(inputs, np.concatenate(gaps_s))
-    return inputs if peaks_s is None else replace(inputs, beatless=_beatless(inputs, leads, fs))
+    found = screen(spec, record, starts / spec.fs, is_printed)
+    derives = not is_printed or limb_leads_coincide(recorded)
+    inputs = Inputs(spec, recorded, signal, starts, found.faults, found.usable, [], peaks_s, of_beats, derives=derives)
+    warnings += found.warnings + _say_what_is_lost(inputs, gaps_s)
+    return replace(inputs, warnings=warnings, beatless=[] if peaks_s is None else _beatless(inputs))
+
+
+def leads_for(spec: ModelSpec, record: Record) -> np.ndarray:
+    """The model's leads (leads, samples) of a record. For a model of any leads, absent ones are NaN."""
+    chosen = record_for(spec, record)
+    if not spec.any_leads:
+        return chosen.signal
+    weights = lead_mixture(spec.leads or (), chosen.leads, np.ones(len(chosen.leads), dtype=bool))
+    return np.stack(
+        [row[row != 0] @ chosen.signal[row != 0] if row.any() else np.nan * chosen.signal[0] for row in weights]
+    )
 
 
 def _check_duration(spec: ModelSpec, duration: float, fs: float) -> list[str]:
     needed = spec.shortest_s or spec.window_s
-    if duration >= needed * (1 - MAX_SHORTFALL):
-        return []
-    if spec.unit == "window" and duration >= MIN_FILL * needed:
-        return [f"The recording lasts {duration:.3g} s and is padded to {needed:.3g} s, so its label is less sure."]
+    if duration >= needed * (MIN_FILL if spec.unit == "window" else 1 - MAX_SHORTFALL):
+        full = spec.window_s if spec.any_leads else needed
+        padded = f"The recording lasts {duration:.3g} s and is padded to {full:.3g} s, so its label is less sure."
+        return [padded] if duration < full * (1 - MAX_SHORTFALL) else []
     raise ValueError(
         f"The recording lasts {duration:.3g} s at {fs:g} Hz, and the model needs {needed:.3g} s. "
         "Record for longer, or train a model with a shorter data.window_s."
@@ -142,41 +185,42 @@ def _check_duration(spec: ModelSpec, duration: float, fs: float) -> list[str]:
 def _patch(lead: np.ndarray, gaps_s: np.ndarray, spec: ModelSpec) -> None:
     """No readable window holds more of a gap than MAX_MISSING, so no more of one is patched."""
     if len(gaps_s):
-        patch_gaps(
-            lead, np.round(gaps_s * spec.fs).astype(np.int64).clip(max=len(lead)), spec.fs, MAX_MISSING * spec.window_s
-        )
+        gaps = np.round(gaps_s * spec.fs).astype(np.int64).clip(max=len(lead))
+        patch_gaps(lead, gaps, spec.fs, MAX_MISSING * spec.window_s)
 
 
-def _say_what_is_lost(inputs: Inputs, gaps_s: np.ndarray) -> list[str]:
-    """The gaps that the model is not shown, and the crops that it is not given."""
-    warnings, crops = [], len(inputs.starts)
-    if len(gaps_s):
-        gaps_s, (start_s, end_s) = np.unique(gaps_s, axis=0), inputs.bounds_s()[:, inputs.readable]
-        is_bridged = np.searchsorted(start_s, gaps_s[:, 1]) > np.searchsorted(end_s, gaps_s[:, 0], "right")
-        warnings += [gaps_warning(gaps_s[is_bridged])] if is_bridged.any() else []
+def _say_what_is_lost(inputs: Inputs, gaps_s: list[np.ndarray]) -> list[str]:
+    """The leads, the gaps in each lead, and the crops that the model is not shown."""
+    warnings, crops, usable = [], len(inputs.starts), inputs.usable[inputs.readable]
+    if inputs.spec.any_leads and len(usable):
+        mixtures, kinds = inputs.mixtures
+        is_made = mixtures[np.unique(kinds[inputs.readable])].any(axis=(0, 2))
+        warnings += say_what_is_absent(inputs.spec.leads or (), inputs.record.leads, is_made)
+    bridged = []
+    for lead, gaps in ((lead, gaps) for lead, gaps in enumerate(gaps_s) if len(gaps)):
+        start_s, end_s = inputs.bounds_s()[:, inputs.readable[usable[:, lead]]]
+        is_bridged = np.searchsorted(start_s, gaps[:, 1]) > np.searchsorted(end_s, gaps[:, 0], "right")
+        if inputs.spec.unit == "beat":  # a short gap between two beats' windows has no row to show it
+            is_bridged |= gaps[:, 1] - gaps[:, 0] < FLAT_S
+        bridged += gaps[is_bridged].tolist()
+    if bridged:
+        warnings.append(gaps_warning(np.unique(bridged, axis=0)))
     if inputs.spec.unit == "recording" and 0 < len(inputs.readable) < crops:
         faults = ", ".join(sorted(set(inputs.faults) - {""}))
         warnings.append(f"Only {len(inputs.readable)} of its {crops} stretches could be read; the rest are {faults}.")
     return warnings
 
 
-def _beatless(inputs: Inputs, leads: np.ndarray, fs: float) -> list[tuple[float, float, str]]:
+def _beatless(inputs: Inputs) -> list[tuple[float, float, str]]:
     """A flat or missing stretch has no beats, and would otherwise have no row."""
-    start_s, end_s = inputs.bounds_s()
-    starts, ends, rows = np.r_[0, end_s], np.r_[start_s, inputs.duration], []
+    record, (start_s, end_s) = inputs.record, inputs.bounds_s()
+    starts, ends, rows = np.r_[0, end_s], np.r_[start_s, record.duration], []
     for gap in np.flatnonzero(ends - starts >= FLAT_S):
         pieces = math.ceil((ends[gap] - starts[gap]) / LONGEST_BEATLESS_ROW_S)
         for start, end in pairwise(np.linspace(starts[gap], ends[gap], pieces + 1)):
-            if fault := shared_faults(leads, fs, np.array([start]), end - start)[0]:
+            if fault := shared_fault(faults_by_lead(record.signal, record.fs, np.array([start]), end - start))[0]:
                 rows.append((start, end, str(fault)))
     return rows
-
-
-def shared_faults(leads: np.ndarray, fs: float, starts_s: np.ndarray, window_s: float) -> np.ndarray:
-    """Each window's fault, or "". One loose electrode is no fault; half of the leads must have one."""
-    faults = np.stack([find_faults(lead, fs, starts_s, window_s) for lead in leads])
-    first = np.take_along_axis(faults, (faults != "").argmax(axis=0)[None], axis=0)[0]
-    return np.where((faults != "").mean(axis=0) >= 0.5, first, "")
 
 
 def window_starts(samples: int, length: int) -> np.ndarray:

@@ -9,6 +9,7 @@ import torch
 from ecgtf.datasets.task import UNREADABLE
 from ecgtf.inference.inputs import Inputs, cut_inputs
 from ecgtf.inference.model import Model
+from ecgtf.records.scratch import signal_array
 
 ROWS_AT_ONCE = 512
 # The fault of a window that passes the fixed tests, but in which the network finds no readable ECG.
@@ -31,19 +32,11 @@ def label_inputs(model: Model, recordings: Sequence[Inputs], advance: Advance | 
     scores = np.concatenate([np.empty((0, len(model.spec.outputs))), *_run(model, model.score, recordings, advance)])
     if not np.isfinite(scores).all():
         raise ValueError("The model gave no answer for it. Check the size of its samples, or train again.")
-    answers = {name: values.to_numpy() for name, values in _decode(model, scores).items()}
+    answers = {name: values.to_numpy() for name, values in model.decode(scores).items()}
     tables = _tables(recordings, answers)
     for table in tables if model.spec.judges_quality else ():
-        is_artefact = (table["label"] == UNREADABLE) & (table["fault"] == "")
-        table["fault"][is_artefact] = LEARNT_FAULT
-        for name in answers.keys() - {"label"}:
-            table[name][is_artefact] = np.nan
+        table["fault"][(table["label"] == UNREADABLE) & (table["fault"] == "")] = LEARNT_FAULT
     return tables
-
-
-def _decode(model, scores):
-    p = model.given_readable(scores)
-    return pd.DataFrame({"label": model.decide(scores), **{f"p_{n}": p[:, i] for i, n in enumerate(model.classes)}})
 
 
 def embed_inputs(model: Model, recordings: Sequence[Inputs], advance: Advance | None = None) -> list[Columns]:
@@ -60,24 +53,38 @@ def _run(
 ) -> Iterator[np.ndarray]:
     """What `step` gives for the readable rows, batch by batch. A recording's readable crops give one row."""
     done, total = 0, sum(len(inputs.readable) for inputs in recordings)
-    for batch in _batches(recordings):
-        windows, of_beats = zip(*(inputs.batch(rows) for inputs, rows in batch), strict=True)
-        features = {name: np.concatenate([part[name] for part in of_beats]) for name in of_beats[0]}
+    is_pooled = model.spec.unit == "recording"
+    for batch in _batches([(inputs, inputs.readable) for inputs in recordings], keeps_together=is_pooled):
         counts = [len(rows) for _, rows in batch]
-        owners = torch.from_numpy(np.arange(len(batch)).repeat(counts)) if model.spec.unit == "recording" else None
-        yield step(*model.as_batch(np.concatenate(windows), features), owners)
+        owners = torch.from_numpy(np.arange(len(batch)).repeat(counts)) if is_pooled else None
+        yield step(*_tensors(model, batch), owners)
         done += sum(counts)
         if advance:
             advance(done, total)
 
 
-def _batches(recordings: Sequence[Inputs]) -> Iterator[_Batch]:
-    """The readable rows, about ROWS_AT_ONCE at a time. The crops of one recording stay together."""
+def _tensors(model: Model, batch: _Batch) -> tuple[torch.Tensor, torch.Tensor]:
+    """The signal and features. They are made in pieces, because the crops of a long recording are all one batch."""
+    total = sum(len(rows) for _, rows in batch)
+    signal, features = torch.from_numpy(signal_array((total, model.spec.n_leads, model.spec.length), np.float32)), []
+    first = 0
+    for piece in _batches(batch, keeps_together=False):
+        windows, of_beats = zip(*(inputs.batch(rows) for inputs, rows in piece), strict=True)
+        known = {name: np.concatenate([part[name] for part in of_beats]) for name in of_beats[0]}
+        covariates = np.stack([inputs.covariates for inputs, _ in piece]).repeat(list(map(len, windows)), axis=0)
+        cleaned, described = model.as_batch(np.concatenate(windows), known, covariates)
+        signal[first : first + len(cleaned)] = cleaned
+        features.append(described)
+        first += len(cleaned)
+    return signal, torch.cat(features)
+
+
+def _batches(rows_of_each: _Batch, keeps_together: bool) -> Iterator[_Batch]:
+    """The same rows, about ROWS_AT_ONCE at a time, unless it `keeps_together` more that are of one recording."""
     batch: _Batch = []
     size = 0
-    for inputs in recordings:
-        rows = inputs.readable
-        step = max(1, len(rows)) if inputs.spec.unit == "recording" else ROWS_AT_ONCE
+    for inputs, rows in rows_of_each:
+        step = max(1, len(rows)) if keeps_together else ROWS_AT_ONCE
         for first in range(0, len(rows), step):
             batch.append((inputs, rows[first : first + step]))
             size += len(batch[-1][1])

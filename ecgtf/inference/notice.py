@@ -1,22 +1,22 @@
 """What every output of a model says about itself."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 NOT_A_DEVICE = "For research. Not a medical device."
 SYNTHETIC_MODEL = "This model was trained on synthetic data, so its labels say nothing about real ECGs."
-NORMAL_IS_NARROW = (
-    "Here normal means only neither AF nor VF. The model cinc2017 (--model cinc2017) also knows other rhythms."
-)
-
-
-def normal_is_narrow(classes: list[str]) -> bool:
-    """Whether a model's `normal` takes in every rhythm but AF and VF, as the default one's does."""
-    return classes == ["normal", "af", "vf"]
+NO_COVARIATES = "This model reads no metadata, so what was given has no effect."
 
 
 def notice(synthetic: bool) -> str:
     """The sentences that go with every table and page."""
     return f"{NOT_A_DEVICE} {SYNTHETIC_MODEL}" if synthetic else NOT_A_DEVICE
+
+
+def listed(names: Sequence[str]) -> str:
+    """As "I, II and V1"."""
+    return f"{', '.join(names[:-1])} and {names[-1]}" if names[1:] else "".join(names)
 
 
 def gaps_warning(gaps_s: np.ndarray) -> str:

@@ -1,5 +1,7 @@
 """Which windows hold no ECG to classify. No test depends on gain, offset or sign, so small signals pass."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 from scipy.fft import rfft, rfftfreq
 
@@ -16,11 +18,30 @@ _SAMPLES_AT_ONCE = 2**18
 
 def find_faults(x: np.ndarray, fs: float, starts_s: np.ndarray, window_s: float) -> np.ndarray:
     """For each window of a lead as recorded: "missing", "flat", "clipped", "noise", or "" if it can be read."""
-    length = min(round(window_s * fs), len(x))
-    starts = np.clip(np.round(np.asarray(starts_s) * fs).astype(int), 0, len(x) - length)
-    count = max(1, _SAMPLES_AT_ONCE // length)
-    parts = (_faults(cut(x, starts[first : first + count], length), fs) for first in range(0, len(starts), count))
-    return np.concatenate([np.empty(0, dtype=str), *parts])
+    return faults_by_lead(x[None], fs, starts_s, window_s)[:, 0]
+
+
+def faults_by_lead(leads: np.ndarray, fs: float, starts_s: np.ndarray, window_s: float, threads: int = 1) -> np.ndarray:
+    """`find_faults` for each of (leads, samples), as (windows, leads)."""
+    length = min(round(window_s * fs), leads.shape[1])
+    starts = np.clip(np.round(np.asarray(starts_s) * fs).astype(int), 0, leads.shape[1] - length)
+    count = max(1, _SAMPLES_AT_ONCE // (length * len(leads)))
+
+    def judge(first: int) -> np.ndarray:
+        windows = np.concatenate([cut(lead, starts[first : first + count], length) for lead in leads])
+        return _faults(windows, fs).reshape(len(leads), -1).T
+
+    firsts = range(0, len(starts), count)
+    with ThreadPoolExecutor(threads) as pool:
+        parts = list((pool.map if min(threads, len(firsts)) > 1 else map)(judge, firsts))
+    return np.concatenate([np.empty((0, len(leads)), dtype=str), *parts])
+
+
+def shared_fault(by_lead: np.ndarray, counted: np.ndarray | bool = True) -> np.ndarray:
+    """For each window of (windows, leads), the first fault if half of the `counted` leads have one, else ""."""
+    is_faulty = (by_lead != "") & counted
+    first = np.take_along_axis(by_lead, is_faulty.argmax(axis=1)[:, None], axis=1)[:, 0]
+    return np.where(is_faulty.mean(axis=1, where=counted) >= 0.5, first, "")
 
 
 def _faults(windows: np.ndarray, fs: float) -> np.ndarray:

@@ -1,15 +1,16 @@
 """Taking a model through any number of recordings, of which some may be bad."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ecgtf.records import DEFAULT_LEAD, Record, collect_notes, count_recordings, read_record
+from ecgtf.inference.leads.choosing import useful_leads
+from ecgtf.records import DEFAULT_LEAD, STANDARD_LEADS, Note, Record, collect_notes, count_recordings, read_record
 from ecgtf.records.formats.channels import agrees
-from ecgtf.records.record import default_lead
+from ecgtf.records.record import default_lead, standard_lead_name
 
 if TYPE_CHECKING:
     from ecgtf.inference.inputs import Inputs
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
 
 #: What a bad recording raises. An ImportError says that its format needs an extra.
 RECORDING_ERRORS = (ValueError, OSError, MemoryError, ImportError)
+# Many files hold only these eight, from which the other four follow.
+_INDEPENDENT = {*STANDARD_LEADS[:2], *STANDARD_LEADS[6:]}
 
 
 @dataclass(frozen=True)
@@ -32,9 +35,10 @@ class Source:
         return name if self.row is None else f"{name}[{self.row}]"
 
 
-def sources_in(path: Path, row: int | None = None, lead_names: str | Sequence[str] | None = None) -> list[Source]:
-    """Every recording of a file, or only its `row`."""
-    count = count_recordings(path, lead_names) if row is None else None
+def sources_in(path: Path, options: Mapping[str, Any]) -> list[Source]:
+    """Every recording of a file, or only one if the `options` of `read_record` give its row."""
+    row = options.get("row")
+    count = count_recordings(path, options.get("lead_names"), options.get("lead")) if row is None else None
     return [Source(path, each) for each in range(count)] if count else [Source(path, row)]
 
 
@@ -49,6 +53,7 @@ class Outcome:
         duration: In seconds.
         notes: What the reader had to infer or mend.
         warnings: Sentences on what the model was given.
+        has_twelve_leads: Whether it is a twelve-lead ECG, however many of them were read.
         lead: The one lead that its page shows, if that was asked for.
     """
 
@@ -56,8 +61,9 @@ class Outcome:
     error: Exception | None = None
     columns: "Columns" = field(default_factory=dict)
     duration: float = 0.0
-    notes: list[Any] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    has_twelve_leads: bool = False
     lead: Record | None = None
 
     @property
@@ -74,13 +80,15 @@ class Pass:
         model: The model.
         work: `label_inputs` or `embed_inputs`.
         options: Those of `read_record`: fs, unit, lead and lead_names.
+        metadata: Gives what is known of each recording's patient.
         advance: Hears how far the network has got in the recordings that it has in hand.
         keeps_lead: Whether each outcome holds its `lead`. Recordings then go one by one.
     """
 
     model: "Model"
     work: "Callable[[Model, Sequence[Inputs], Advance | None], list[Columns]]"
-    options: dict[str, Any]
+    options: Mapping[str, Any]
+    metadata: Callable[[Source], Mapping[str, Any] | None]
     advance: "Advance | None" = None
     keeps_lead: bool = False
 
@@ -103,32 +111,37 @@ class Pass:
         yield from self._finish(waiting)
 
     def _open(self, source: Source) -> "tuple[Outcome, Inputs | None]":
-        from ecgtf.inference.inputs import cut_inputs, leads_for
+        from ecgtf.inference.inputs import cut_record
 
-        outcome, spec = Outcome(source), self.model.spec
+        outcome, model = Outcome(source), self.model
         try:
+            covariates, imputed = model.covariates(self.metadata(source))
             with collect_notes() as outcome.notes:
                 record, lead = self._read(source)
-            x = leads_for(spec, record, lead)
-            inputs = cut_inputs(spec, x, record.fs, self.model.frontend.features)
+            inputs = cut_record(model.spec, record, lead, model.frontend.features)
         except RECORDING_ERRORS as error:
             outcome.error = error
             return outcome, None
-        outcome.duration, outcome.warnings = inputs.duration, inputs.warnings
+        outcome.duration, outcome.warnings = record.duration, inputs.warnings + imputed
+        outcome.has_twelve_leads = set(map(standard_lead_name, (*record.leads, *record.unread_leads))) >= _INDEPENDENT
         if self.keeps_lead:
-            outcome.lead = _shown_lead(record, x, spec.leads if lead is None else None)
-        return outcome, inputs
+            outcome.lead = _shown_lead(inputs)
+        return outcome, replace(inputs, covariates=covariates)
 
     def _read(self, source: Source) -> tuple[Record, str | int | None]:
-        """The record, with no more leads than the model needs, and the lead still to be chosen from it."""
-        spec, options, lead = self.model.spec, self.options, self.options.get("lead")
+        """The record, with few more leads than the model needs, and the lead still to be chosen from it."""
+        spec, options, lead = self.model.spec, {**self.options, "row": source.row}, self.options.get("lead")
         if isinstance(record := source.origin, Record):
             if options.get("fs") is not None and not agrees(options["fs"], record.fs):
                 raise ValueError(f"The record's rate is {record.fs:g} Hz, but fs is {options['fs']:g}. Leave out fs.")
             return record, lead
-        if spec.n_leads == 1 and (lead is not None or not spec.leads):
-            return read_record(record, **options | {"lead": DEFAULT_LEAD if lead is None else lead}, row=source.row), 0
-        return read_record(record, **options | {"lead": None}, row=source.row), lead
+        if spec.n_leads == 1 and lead is not None:
+            return read_record(record, **options), 0
+        if not spec.leads:
+            return read_record(record, **options | {"lead": DEFAULT_LEAD}), None
+        return read_record(
+            record, **options | {"lead": None}, leads=None if lead is not None else useful_leads(spec)
+        ), lead
 
     def _finish(self, waiting: "list[tuple[Outcome, Inputs | None]]") -> Iterator[Outcome]:
         ready = [(outcome, inputs) for outcome, inputs in waiting if inputs]
@@ -146,7 +159,11 @@ class Pass:
         yield from (outcome for outcome, _ in waiting)
 
 
-def _shown_lead(record: Record, x: np.ndarray, names: list[str] | None) -> Record:
-    names = names or [record.leads[record.lead_index()]]
-    row = default_lead(names)
-    return Record(x[row, None], record.fs, [names[row]], record.unit, record.name)
+def _shown_lead(inputs: "Inputs") -> Record:
+    """Lead II or the first, of the usable leads that miss the least."""
+    record = inputs.record
+    spread = record.signal[:, :: max(1, record.signal.shape[1] // 1000)]
+    merits = (inputs.usable.any(axis=0) + np.isfinite(spread).mean(axis=1)).round(1)
+    rows = np.flatnonzero(merits == merits.max())
+    row = rows[default_lead([record.leads[row] for row in rows])]
+    return Record(record.signal[row, None], record.fs, [record.leads[row]], record.unit, record.name)

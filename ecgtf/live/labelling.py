@@ -10,7 +10,7 @@ import torch
 
 from ecgtf.inference.labelling import label_signal
 from ecgtf.inference.model import Model, load_model
-from ecgtf.inference.notice import SYNTHETIC_MODEL
+from ecgtf.inference.notice import SYNTHETIC_MODEL, listed
 from ecgtf.plugins import load_plugins
 
 _SAMPLES_AT_ONCE = 2**13
@@ -27,6 +27,11 @@ class LiveLabeller:
             )
         if model.spec.n_leads > 1:
             raise ValueError(f"It takes {model.spec.n_leads} leads, and a stream has one. Choose another --model.")
+        if model.spec.covariates:
+            raise ValueError(
+                f"It also reads the patient's {listed(list(model.spec.covariates))}, which a stream does not have. "
+                "Record with --save, then use ecgtf predict --metadata."
+            )
         self._model, self._fs, self._every = model, fs, every
         self._length = round(model.spec.window_s * fs)
         self._held = np.empty(0)
@@ -47,12 +52,13 @@ class LiveLabeller:
     def _label(self, x: np.ndarray, start_s: float) -> dict[str, Any]:
         row = label_signal(self._model, x, self._fs).iloc[0]
         times = {"start_s": round(start_s, 4), "end_s": round(start_s + self._model.spec.window_s, 4)}
-        names = [f"p_{name}" for name in self._model.classes]
-        scores = {name: None if row["fault"] else round(float(row[name]), 6) for name in names}
-        return times | {"label": str(row["label"]), **scores, "fault": str(row["fault"]) or None}
+        label = {"label": str(row["label"])} if "label" in row else {}
+        numbers = row.drop(["start_s", "end_s", "label", "leads", "fault"], errors="ignore")
+        scores = {name: None if row["fault"] else round(float(value), 6) for name, value in numbers.items()}
+        return times | label | scores | {"fault": str(row["fault"]) or None}
 
 
-def serve(model_path: str, fs: float, every: float, plugins: list[str]) -> None:
+def serve(models: list[str], fs: float, every: float, plugins: list[str]) -> None:
     """Read float64 samples from standard input until it ends, and print events as JSON lines."""
     events, sys.stdout = sys.stdout, sys.stderr  # a library's chatter must not pass for an event
 
@@ -62,7 +68,7 @@ def serve(model_path: str, fs: float, every: float, plugins: list[str]) -> None:
     torch.set_num_threads(1)  # leave the other cores to the beats
     try:
         load_plugins(plugins)
-        model = load_model(model_path)
+        model = load_model(models)
         labeller, spec = LiveLabeller(model, fs, every), model.spec
         warning = SYNTHETIC_MODEL if spec.synthetic else None
         send("model", classes=spec.classes, window_s=spec.window_s, synthetic=spec.synthetic, warning=warning)
@@ -80,4 +86,4 @@ def serve(model_path: str, fs: float, every: float, plugins: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    serve(sys.argv[1], float(sys.argv[2]), float(sys.argv[3]), sys.argv[4:])
+    serve(json.loads(sys.argv[1]), float(sys.argv[2]), float(sys.argv[3]), sys.argv[4:])

@@ -19,8 +19,8 @@ from ecgtf.plugins import loaded_plugins
 class RhythmProcess:
     """Takes samples at once, also while the model loads, and gives "model", "rhythm" and "error" events."""
 
-    def __init__(self, model: Path, fs: float, every: float) -> None:
-        arguments = [str(model), repr(fs), repr(every), *loaded_plugins()]
+    def __init__(self, models: list[Path], fs: float, every: float) -> None:
+        arguments = [json.dumps(list(map(str, models))), repr(fs), repr(every), *loaded_plugins()]
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "ecgtf.live.labelling", *arguments],
             stdin=subprocess.PIPE,

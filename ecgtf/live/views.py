@@ -10,7 +10,8 @@ from rich.live import Live
 from rich.text import Text
 
 from ecgtf.beats.heart_rate import LONGEST_INTERVAL_S, NO_RATE_LABELS
-from ecgtf.reports.episodes import clock, counted
+from ecgtf.datasets.task import UNREADABLE
+from ecgtf.reports.episodes import answers, clock, counted
 
 Event = dict[str, Any]
 TRACE_S = 5.0
@@ -62,7 +63,7 @@ class PanelView(JsonView):
         if event["event"] == "error":
             self._rhythm, self._label = "not available", None
         if event["event"] == "rhythm":
-            self._rhythm, previous, self._label = _rhythm(event), self._label, event["label"]
+            self._rhythm, previous, self._label = _rhythm(event), self._label, label_of(event)
             if previous == self._label:
                 return
         if line := describe(event):
@@ -112,9 +113,14 @@ def _rate(beat: Event) -> str:
     return "-- bpm" if beat["heart_rate_bpm"] is None else f"{beat['heart_rate_bpm']:.0f} bpm"
 
 
+def label_of(event: Event) -> str:
+    """The label of a rhythm event. A regression gives none, but can still find the signal unreadable."""
+    return UNREADABLE if event["fault"] else str(event.get("label", ""))
+
+
 def _rhythm(event: Event) -> str:
-    label = "".join(letter if letter.isprintable() else "?" for letter in event["label"])
-    return f"{label} ({event['fault'] or format(event['p_' + event['label']], '.2f')})"
+    text = f"{UNREADABLE} ({event['fault']})" if event["fault"] else ", ".join(answers(event, {}))
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 
 def describe(event: Event) -> str | None:

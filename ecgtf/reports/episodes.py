@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ecgtf.datasets.leads import in_standard_order
 from ecgtf.datasets.task import LABEL_SEPARATOR, UNREADABLE
 
 if TYPE_CHECKING:
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 # With several labels a window, none may reach its threshold.
 NO_LABEL = "no label"
 # A model that predicts numbers gives no label, so its rows are either this or unreadable.
-PREDICTED = "predicted"
+READABLE = "readable"
 VALUE_PREFIX = "predicted_"
 
 #: The table of `ecgtf.predict` with `fault`, as a DataFrame or as arrays by name.
@@ -26,7 +27,7 @@ def labels_of(table: Table) -> list[str]:
     """A label for each row, also where the table has none."""
     if "label" in table:
         return [label or NO_LABEL for label in table["label"]]
-    return [UNREADABLE if fault else PREDICTED for fault in table["fault"]]
+    return [UNREADABLE if fault else READABLE for fault in table["fault"]]
 
 
 def labels_in(table: Table, classes: list[str]) -> frozenset[str]:
@@ -42,11 +43,6 @@ def median_values(table: Table) -> dict[str, float]:
     is_readable = np.asarray(table["fault"]) == ""
     columns = [name for name in table if name.startswith(VALUE_PREFIX) and is_readable.any()]
     return {name.removeprefix(VALUE_PREFIX): float(np.median(table[name][is_readable])) for name in columns}
-
-
-def titles_of(spec: "ModelSpec") -> Mapping[str, str]:
-    """The full names of a model's classes, as far as it has them."""
-    return getattr(spec, "titles", None) or {}
 
 
 def titled(label: str, titles: Mapping[str, str]) -> str:
@@ -84,21 +80,22 @@ def clock(seconds: float) -> str:
 
 def summary_line(table: Table, spec: "ModelSpec") -> str:
     """How many windows or beats have each label; or the answer for a whole recording, with its probability."""
-    labels, titles = labels_of(table), titles_of(spec)
+    labels, titles = labels_of(table), spec.titles
     if spec.unit == "recording" or (len(labels) == 1 and (titles or spec.n_leads > 1 or "label" not in table)):
         row = {name: next(iter(table[name])) for name in table}
         line = f"{UNREADABLE} ({row['fault']})" if row["fault"] else ", ".join(answers(row, titles))
     else:
         medians = [f"median {name} {value:.4g}" for name, value in median_values(table).items()]
-        counts = Counter(label for label in labels if label != PREDICTED or not medians)
+        counts = Counter(label for label in labels if label != READABLE or not medians)
         line = "; ".join([counts_line(counts, len(labels), spec.unit, titles), *medians])
-    return f"{line}; from {', '.join(used)}" if (used := leads_used(table, spec)) else line
+    used = leads_used(table)
+    return f"{line}; from {counted(len(used), 'lead')}: {' '.join(used)}" if used else line
 
 
-def leads_used(table: Table, spec: "ModelSpec") -> list[str]:
+def leads_used(table: Table) -> list[str]:
     """The leads behind any of the rows, for a model that takes whichever there are."""
-    used = {name for cell in set(table["leads"]) for name in cell.split()} if "leads" in table else set()
-    return [name for name in spec.leads or () if name in used]
+    cells = dict.fromkeys(table["leads"]) if "leads" in table else {}
+    return in_standard_order(list(dict.fromkeys(name for cell in cells for name in cell.split())))
 
 
 def counts_line(counts: Counter[str], total: int, noun: str, titles: Mapping[str, str]) -> str:

@@ -49,9 +49,11 @@ class Index:
         if count == 1:
             return self.entries[-1].summary
         labels = Counter(label for entry in self.entries[-count:] for label in sorted(entry.labels))
-        return episodes.counts_line(labels, count, "recording", episodes.titles_of(self._spec))
+        return episodes.counts_line(labels, count, "recording", self._spec.titles)
 
-    def write(self, path: Path, model_name: str, failures: Sequence[tuple[str, str]], total: int) -> None:
+    def write(
+        self, path: Path, model_name: str, failures: Sequence[tuple[str, str]], total: int, hints: Sequence[str]
+    ) -> None:
         """`failures` are the name and cause of each recording that failed, and `total` is how many were given."""
         from ecgtf.reports.recording_pages import write_page
 
@@ -64,6 +66,7 @@ class Index:
             "index.html",
             self._spec,
             model_name,
+            hints=hints,
             labelled=len(self.entries),
             duration=sum(entry.duration for entry in self.entries),
             warned=sum(bool(entry.warnings) for entry in self.entries),

@@ -50,7 +50,7 @@ class LabelTable:
             return _csv([[*self._names, "warnings", "notice"]]) + "".join(self._parts)
         spec = self._spec
         about = {"format_version": FORMAT_VERSION, "notice": notice(spec.synthetic), "synthetic": spec.synthetic}
-        about |= {"classes": spec.classes, "unit": spec.unit, "warnings": self._warnings}
+        about |= {"classes": spec.classes, "titles": spec.titles, "unit": spec.unit, "warnings": self._warnings}
         return f'{_json(about)[:-1]}, "windows": [{", ".join(self._parts)}]}}\n'
 
 

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import jinja2
 
 from ecgtf.files import write_text
-from ecgtf.inference.notice import NORMAL_IS_NARROW, NOT_A_DEVICE, SYNTHETIC_MODEL, normal_is_narrow
+from ecgtf.inference.hints import normal_hint
+from ecgtf.inference.notice import NOT_A_DEVICE, SYNTHETIC_MODEL
 from ecgtf.reports import episodes
 
 if TYPE_CHECKING:
@@ -19,13 +20,12 @@ def write_page(
     path: Path, template: str, spec: "ModelSpec", model_name: str, counts: Mapping[str, int], **content: Any
 ) -> None:
     """Fill a template that extends recording_page.html. `counts` says how often each label was given."""
-    titles = episodes.titles_of(spec)
     about = {
         "model_name": model_name,
         "not_a_device": NOT_A_DEVICE,
         "synthetic": SYNTHETIC_MODEL if spec.synthetic else None,
-        "normal_note": NORMAL_IS_NARROW if normal_is_narrow(spec.classes) and counts.get("normal") else None,
-        "titled": lambda label: episodes.titled(label, titles),
+        "normal_note": "".join(normal_hint(spec.classes, [label for label, count in counts.items() if count])),
+        "titled": lambda label: episodes.titled(label, spec.titles),
     }
     write_text(path, _templates().get_template(template).render(spec=spec, counts=counts, **about, **content))
 

@@ -53,10 +53,11 @@ def write_timeline(
         inside = table[(table["end_s"] > start_s) & (table["start_s"] < end_s)] if spec.unit == "beat" else None
         picture = timeline_plots.strip(record, peaks, start_s, end_s, colours, inside)
         rate, is_read = rates.loc[row["start_s"] : row["end_s"]].median(), row["label"] and not row["fault"]
-        scores = ", ".join(episodes.answers(row, episodes.titles_of(spec))) if is_read else None
+        scores = ", ".join(episodes.answers(row, spec.titles)) if is_read else None
         strips.append({"row": row, "picture": picture, "rate": rate, "scores": scores})
 
     is_single = len(table) == 1 and (spec.unit == "recording" or spec.n_leads > 1 or not has_labels)
+    fits_a_strip = is_single and record.duration <= STRIP_S[1]
     write_page(
         path,
         "timeline.html",
@@ -64,11 +65,12 @@ def write_timeline(
         model_name,
         record=record,
         warnings=warnings,
-        leads_used=episodes.leads_used(table, spec),
+        leads_used=episodes.leads_used(table),
         has_labels=has_labels,
         is_single=is_single,
         probabilities=ranking[ranking.index.isin(classes)].to_dict() if is_single and not table["fault"].any() else {},
         found=found,
+        withheld=spec.target.options.get("withheld", ()),
         medians=medians,
         colours=colours,
         counts=counts.to_dict(),
@@ -77,7 +79,7 @@ def write_timeline(
         faults=table.loc[table["fault"] != "", "fault"].value_counts().to_dict(),
         beats=len(rates),
         median_rate=rates.median(),
-        overview=timeline_plots.overview(record, rates, table, runs, curves, colours),
+        overview=None if fits_a_strip else timeline_plots.overview(record, rates, table, runs, curves, colours),
         episodes=listed if has_labels and not is_single else [],
         unfolded=_EPISODES_UNFOLDED,
         unlisted=len(runs) - len(listed),

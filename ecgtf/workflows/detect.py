@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from ecgtf.beats.summary import BeatSummary, score_figures, summarise
 from ecgtf.files import data_dir, write_csv
 from ecgtf.filters.gaps import missing_runs
 from ecgtf.inference.notice import gaps_warning
+from ecgtf.inference.recordings import RECORDING_ERRORS
 from ecgtf.records import Record, read_record
 from ecgtf.records.annotations import Annotations
 from ecgtf.records.databases import find_database
@@ -70,15 +72,14 @@ def run(args: argparse.Namespace) -> int:
     """Analyse one recording or a whole database, and return the exit code."""
     path = Path(args.source).expanduser()
     if args.source in DATABASES and not path.is_file():
-        _run_database(_database_paths(args), args)
-    elif path.is_dir():
+        return _run_database(_database_paths(args), args)
+    if path.is_dir():
         names = sorted(header.stem for header in path.glob("*.hea"))
         if not names:
             raise FileNotFoundError(f"{path} holds no WFDB records (.hea files). Name one recording in it instead.")
-        _run_database({name: path / name for name in names}, args)
-    else:
-        with long_signals_on_disk():
-            _run_file(path, args)
+        return _run_database({name: path / name for name in names}, args)
+    with long_signals_on_disk():
+        _run_file(path, args)
     return 0
 
 
@@ -126,7 +127,8 @@ def _database_paths(args: argparse.Namespace) -> dict[str, Path]:
     return paths
 
 
-def _run_database(paths: dict[str, Path], args: argparse.Namespace) -> None:
+def _run_database(paths: dict[str, Path], args: argparse.Namespace) -> int:
+    """A bad record is named and passed over. After Ctrl-C, those that were done are still summed up."""
     if args.plot:
         raise ValueError(f"--plot draws one recording: name one, such as {next(iter(paths.values()))}.")
     if args.out and (args.out.is_file() or args.out.suffix in _KINDS):
@@ -135,17 +137,29 @@ def _run_database(paths: dict[str, Path], args: argparse.Namespace) -> None:
         outputs = {args.out / _beats_name(name, args): _KINDS[f".{args.format}"] for name in paths}
         inputs = [file for path in paths.values() for file in (path, _reference_file(path, args))]
         check_outputs(outputs | {args.out / "summary.csv": BEAT_SUMMARY}, args.force, inputs)
-    rows, scores = [], []
-    for name, path in paths.items():
-        record = read_record(path, **record_options(args))
-        result = _analyse(path, record, record.lead(0), args)  # published scores are of the first channel
-        row = {"record": name, "lead": record.leads[0], **result.summary.figures}
-        if result.score is not None:
-            scores.append(result.score)
-            row |= score_figures(result.score)
-        rows.append(row)
-        if args.out:
-            _write_beats(result.summary.table, record.fs, args.out / _beats_name(name, args))
+    done: list[tuple[dict[str, Any], Score | None]] = []
+    try:
+        for name, path in paths.items():
+            try:
+                done.append(_run_record(name, path, args))
+            except RECORDING_ERRORS as error:
+                print(f"ecgtf detect: error: {name} is left out. {error}", file=sys.stderr)
+    finally:
+        if done:
+            _sum_up([row for row, _ in done], [score for _, score in done if score is not None], args)
+    return 0 if len(done) == len(paths) else 1
+
+
+def _run_record(name: str, path: Path, args: argparse.Namespace) -> tuple[dict[str, Any], Score | None]:
+    record = read_record(path, **record_options(args))
+    result = _analyse(path, record, record.lead(0), args)  # published scores are of the first channel
+    if args.out:
+        _write_beats(result.summary.table, record.fs, args.out / _beats_name(name, args))
+    row = {"record": name, "lead": record.leads[0], **result.summary.figures}
+    return row | ({} if result.score is None else score_figures(result.score)), result.score
+
+
+def _sum_up(rows: list[dict[str, Any]], scores: list[Score], args: argparse.Namespace) -> None:
     table = pd.DataFrame(rows).convert_dtypes()
     shown = table.filter(["record", "lead", *_COLUMNS]).rename(columns=_COLUMNS)
     if scores:

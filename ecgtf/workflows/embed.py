@@ -6,18 +6,19 @@ from pathlib import Path
 import numpy as np
 
 from ecgtf.files import atomic_path
-from ecgtf.inference.locating import model_path
 from ecgtf.inference.recordings import Outcome, sources_in
 from ecgtf.workflows.common.device_options import add_device_options
 from ecgtf.workflows.common.many_recordings import BatchRun
-from ecgtf.workflows.common.options import add_record_options
+from ecgtf.workflows.common.model_options import add_metadata_option, add_model_option
+from ecgtf.workflows.common.options import add_record_options, record_options
 from ecgtf.workflows.common.overwriting import EMBEDDINGS, add_force_option, check_outputs
 from ecgtf.workflows.common.predict_outputs import distinct_recordings, shown
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="recordings, in any supported format")
-    parser.add_argument("--model", metavar="RUN", help="a run's folder, a model file or a bundled model's name")
+    add_model_option(parser)
+    add_metadata_option(parser)
     parser.add_argument(
         "--out",
         type=Path,
@@ -31,22 +32,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    source, out = model_path(args.model), args.out.expanduser()
+    out = args.out.expanduser()
     if out.suffix != ".npz":
         raise ValueError(f"--out must end in .npz, not {out.name}.")
     check_outputs({out: EMBEDDINGS}, args.force, args.files)
-    sources = [each for path in distinct_recordings(args.files) for each in sources_in(path, args.row, args.lead_names)]
-    from ecgtf.inference.labelling import embed_inputs  # after the checks, which need not wait for torch
-    from ecgtf.inference.model import load_model
-
-    model = load_model(source).to(args.device, args.batch_size)
+    sources = [each for path in distinct_recordings(args.files) for each in sources_in(path, record_options(args))]
     done: list[Outcome] = []
-    with BatchRun("embed", len(sources)) as batch:
+    with BatchRun("embed", args, sources) as batch:
+        from ecgtf.inference.labelling import embed_inputs  # --help need not wait for torch
+
         try:
-            done.extend(batch.outcomes(model, embed_inputs, sources, args))
+            done.extend(batch.outcomes(embed_inputs))
         finally:
             if done:
-                _write(done, out)
+                with batch.writing():
+                    _write(done, out)
     return 1 if batch.failures else 0
 
 

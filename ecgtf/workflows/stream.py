@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 
-from ecgtf.inference.locating import model_path
 from ecgtf.inference.notice import NOT_A_DEVICE
 from ecgtf.live.arrival_rate import ArrivalRate
 from ecgtf.live.beats import WARM_UP_S, LiveBeats
@@ -21,7 +20,8 @@ from ecgtf.live.recorder import LiveFile
 from ecgtf.live.rhythm_process import RhythmProcess
 from ecgtf.live.sample_lines import SampleLines
 from ecgtf.live.sources import LiveSource, open_serial, open_stdin
-from ecgtf.live.views import JsonView, open_view
+from ecgtf.live.views import JsonView, label_of, open_view
+from ecgtf.workflows.common.model_options import add_model_option, model_paths
 
 POLL_S = 0.05
 SILENCE_S = 5.0
@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--baud", type=int, default=115200, help="the port's speed (default: 115200)")
     parser.add_argument("--column", type=int, metavar="N", help="the ECG's column from 0, if a line holds several")
     parser.add_argument("--decimal-comma", action="store_true", help="read 0,5 as one number")
-    parser.add_argument("--model", metavar="RUN", help="a run's folder or a model file (default: the bundled model)")
+    add_model_option(parser)
     parser.add_argument("--no-rhythm", action="store_true", help="show beats and heart rate only, with no model")
     parser.add_argument("--every", type=float, default=2.0, metavar="S", help="seconds between labels (default: 2)")
     parser.add_argument(
@@ -52,13 +52,13 @@ def run(args: argparse.Namespace) -> int:
     if not (math.isfinite(args.every) and args.every >= 0.1):
         raise ValueError(f"--every must be at least 0.1 seconds, not {args.every:g}.")
     beats = LiveBeats(args.fs, args.warm_up)
-    model = None if args.no_rhythm else model_path(args.model)
+    models = [] if args.no_rhythm else model_paths(args)
     with ExitStack() as stack:
         file = stack.enter_context(closing(LiveFile(args.save.expanduser(), args.fs, args.unit))) if args.save else None
         source = open_serial(args.port, args.baud) if args.port else open_stdin()
         stack.callback(source.stop)
         interrupted = stack.enter_context(_interruption())
-        rhythm = RhythmProcess(model, args.fs, args.every) if model else None
+        rhythm = RhythmProcess(models, args.fs, args.every) if models else None
         if rhythm:
             stack.callback(rhythm.stop)
         beats.prepare()
@@ -127,7 +127,7 @@ def _show_rhythm(view: JsonView, beats: LiveBeats, events: list[dict[str, Any]])
     for event in events:
         view.show(event)
         if event["event"] == "rhythm":
-            beats.note_label(event["label"])
+            beats.note_label(label_of(event))
         elif event["event"] == "error":
             beats.note_label(None)
             _warn(f"error: the model cannot be used, so there are no rhythm labels. {event['message']}")

@@ -29,7 +29,7 @@ def test_a_text_file_with_a_gap(folder, capsys):
     assert table.index[table["rr_s"].isna()].tolist() == [0, 9]
     assert (folder / "my $ecg^$_beats.png").read_bytes().startswith(b"\x89PNG")
     printed = capsys.readouterr().out
-    assert "(1 left out)" in printed
+    assert "(1 left out)" in printed and "1 gap of missing samples" in printed
     assert "reference" not in printed
 
 
@@ -56,6 +56,13 @@ def test_a_folder_pools_the_records_that_have_beats(capsys):
     assert summary.loc["af000", "rmssd_s"] > 3 * summary.loc["normal000", "rmssd_s"]
     assert len(read_annotations("results/af000", "qrs").samples) == summary.loc["af000", "beats"]
     assert "2 records" in capsys.readouterr().out
+
+
+def test_a_bad_record_does_not_end_a_folder(folder, capsys):
+    (folder / "db" / "af000.dat").write_bytes(b"")
+    assert main(["detect", "db", "--out", "results"]) == 1
+    assert read_csv("results/summary.csv")["record"].tolist() == ["normal000", "vf000"]
+    assert "af000 is left out" in capsys.readouterr().err
 
 
 def test_ec57_skips_the_start(capsys):

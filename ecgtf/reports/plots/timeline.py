@@ -51,7 +51,9 @@ def overview(
 
     for axes, column in zip(scores, values, strict=False):
         axes.hlines(table[column], table["start_s"], table["end_s"], curves[column], linewidth=2, capstyle="round")
-        axes.set_ylabel("Predicted")
+        low, high = table[column].min(), table[column].max()
+        margin = 0.1 * max(high - low, abs(high) / 2) or 1  # a close view would make much of nothing
+        axes.set(ylabel="Predicted", ylim=(low - margin, high + margin))
     if not values:
         _draw_probabilities(scores[0], table, curves, record.duration)
 

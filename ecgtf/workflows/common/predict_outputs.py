@@ -3,9 +3,10 @@
 import os
 import unicodedata
 from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from ecgtf.inference.recordings import Source, sources_in
 from ecgtf.records.reader import WFDB_SUFFIXES
@@ -48,10 +49,11 @@ def plan_jobs(
     table_format: str | None,
     pages: Pages,
     force: bool = False,
-    row: int | None = None,
-    lead_names: str | None = None,
+    options: Mapping[str, Any] | None = None,
+    other_inputs: Sequence[Path] = (),
 ) -> Plan:
-    """The outputs for the options of `ecgtf predict`. A file of many recordings always gets the index as its page."""
+    """The outputs of `ecgtf predict`. `options` are `read_record`'s. The page of a file of many is the index."""
+    options = options or {}
     target, is_printed = Path(out).expanduser(), out == "-"
     suffix = target.suffix.lower()[1:]
     table = target if suffix in TABLE_FORMATS and not target.is_dir() else None
@@ -67,14 +69,15 @@ def plan_jobs(
 
     jobs, paths, pages = [], distinct_recordings(files), None if is_printed else pages
     for path, stem in zip(paths, _distinct_names(paths), strict=True):
-        sources, name = sources_in(path, row, lead_names), stem if row is None else f"{stem}_{row}"
+        sources = sources_in(path, options)
+        name = stem if options.get("row") is None else f"{stem}_{options['row']}"
         own_table = None if table or is_printed else folder / f"{name}_labels.{table_format}"
         timeline = folder / f"{name}_timeline.html" if pages == "timelines" and len(sources) == 1 else None
         jobs.append(Job(path, sources, own_table, timeline))
     index = folder / "index.html" if pages and not all(job.timeline for job in jobs) else None
     outputs = {path: LABEL_TABLE for path in (table, *(job.table for job in jobs)) if path}
     outputs |= {job.timeline: TIMELINE for job in jobs if job.timeline} | ({index: INDEX} if index else {})
-    check_outputs(outputs, force, files)
+    check_outputs(outputs, force, [*files, *other_inputs])
     return Plan(jobs, table_format, table, is_printed, index)
 
 
