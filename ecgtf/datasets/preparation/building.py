@@ -119,7 +119,7 @@ def _missing(leads: list[np.ndarray], fs: float, starts_s: np.ndarray, durations
     shares = np.zeros(len(starts_s))
     for lead in leads:
         if not np.isfinite(lead).all():
-            shares += missing_share(lead, fs, starts_s, durations_s)
+            shares += missing_share(lead, fs, starts_s, durations_s)  # type: ignore[arg-type]
     return shares / len(leads)
 
 

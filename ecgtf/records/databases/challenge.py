@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ecgtf.records.databases.base import Database, Recording, files_below
 from ecgtf.records.databases.demographics import demographics_in_header, header_text
+from ecgtf.records.labels.vocabulary import name_of_code, other_names
 
 NAMES_FILES = ("ConditionNames_SNOMED-CT.csv", "dx_mapping*.csv")  # Chapman's, and the challenges'
 # The folders into which the challenge of 2021 sorts its sources.
@@ -49,8 +50,6 @@ class Challenge(Database):
 
     def recordings(self, folder: Path, labelling: str) -> list[Recording]:
         """A recording for each header. One that is malformed, or lacks its signals, has a `problem` and no labels."""
-        from ecgtf.records.labels.vocabulary import name_of_code  # that package imports the reader, which imports this
-
         self.check_labelling(labelling)
         if self.folder and not self.folder.is_dir():
             raise FileNotFoundError(f"The folder of recordings {self.folder} does not exist. Check the path.")
@@ -77,8 +76,6 @@ class Challenge(Database):
 
     def synonyms(self, folder: Path) -> dict[str, str]:
         """The codes, and the abbreviations of its names file."""
-        from ecgtf.records.labels.vocabulary import other_names
-
         folder = self.folder or folder
         return other_names(read_abbreviations(self._names_files(folder, files_below(folder))))
 

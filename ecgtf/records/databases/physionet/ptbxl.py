@@ -9,6 +9,7 @@ from typing import Any
 from ecgtf.records.databases.base import RHYTHM_LABELLINGS, Recording, files_below
 from ecgtf.records.databases.demographics import demographics
 from ecgtf.records.databases.physionet.base import PhysioNetDatabase
+from ecgtf.records.labels.vocabulary import CODED_NAMES
 
 RECORDS_TABLE, STATEMENTS_TABLE = "ptbxl_database.csv", "scp_statements.csv"
 SINUS_RHYTHMS = {"SR", "SBRAD", "STACH", "SARRH"}
@@ -99,8 +100,6 @@ def _classes(folder: Path, labelling: str) -> dict[str, set[str]]:
     classes = {code: {code, *superclasses.get(code, ())} for code in _classes(folder, "ptbxl_all")}
     if labelling == "ptbxl_statements":
         return classes
-    from ecgtf.records.labels.vocabulary import CODED_NAMES  # that package imports the reader, which imports this
-
     return {
         code: (names & CODED_NAMES) | ({"TAB_"} if code in T_WAVE_STATEMENTS else set())
         for code, names in classes.items()
