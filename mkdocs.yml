@@ -32,10 +32,13 @@ nav:
       - guides/fine-tuning.md
   - Training:
       - training.md
+      - studies.md
       - data.md
+      - diagnoses.md
       - evaluation.md
       - sweeps.md
       - lab.md
+      - scale.md
       - extending.md
   - Using a model:
       - formats.md
@@ -56,6 +59,7 @@ nav:
       - beats-card.md
   - API reference:
       - api/ecgtf.md
+      - api/targets.md
       - api/datasets.md
       - api/models.md
       - api/training.md

@@ -42,6 +42,11 @@ import ecgtf
 def tiny(shape, n_classes, width=8):
     layers = [nn.Conv2d(shape[0], width, 3), nn.ReLU(), nn.AdaptiveAvgPool2d(1), nn.Flatten()]
     return nn.Sequential(*layers, nn.Linear(width, n_classes))
+
+
+@ecgtf.register("augmentation", "scale")
+def scale(fs, factor=2):
+    return lambda signal, target: (signal * factor, target)
 """
 PACKAGE = 'import ecgtf\n\necgtf.register("detector", "from_package")(lambda x, fs: [x.argmax()])\n'
 
@@ -96,7 +101,7 @@ def write_recordings(folder: Path) -> None:
         x = simulate(label.partition(";")[0], 4, 250, seed)[0]
         leads = {f"{lead} (mV)": x * np.cos(index) for index, lead in enumerate(STANDARD_LEADS)}
         pd.DataFrame({"time (s)": seconds[: len(x)], **leads}).to_csv(folder / "mine" / name, index=False)
-    pd.DataFrame(rows, columns=["file", "label", "patient"]).to_csv(folder / "mine/labels.csv", index=False)
+    pd.DataFrame(rows, columns=["file", "label", "patient"]).assign(age=range(40, 76, 2), sex=["female", "male"] * 9).to_csv(folder / "mine/labels.csv", index=False)
 
 
 def use(ecgtf: Path, folder: Path) -> None:
@@ -108,7 +113,7 @@ def use(ecgtf: Path, folder: Path) -> None:
     run(ecgtf.with_name("python"), shutil.copy(CHECKOUT / "scripts/wheel_examples.py", folder), folder=folder)
 
     (folder / "mine.py").write_text(PLUGIN)
-    printed = command("train experiment=demo plugins=[mine.py] model.name=tiny +model.width=16")
+    printed = command("train experiment=demo plugins=[mine.py] model.name=tiny +model.width=16 +augment.scale.factor=3")
     tiny = Path(printed.split("Report: ")[1].strip()).parent
     command(f"predict ecg.csv --model {tiny} --plugin mine.py")
     refusal = command(f"predict ecg.csv --model {tiny}", succeeds=False)

@@ -29,6 +29,16 @@ module = Classifier(TimeFrequencyNet(Superlet(fs, freqs, frames=64), backbone), 
 trainer = pl.Trainer(max_epochs=5)
 trainer.fit(module, data)
 assert "test_macro_f1" in trainer.test(module, data)[0]
+module.save("by_hand.safetensors")
+assert ecgtf.predict("ecg.csv", model="by_hand.safetensors")["label"].tolist() == ["normal"] * 6
+
+study = ["data=folder", "data.folder=mine", "data.target=age", "model.covariates=[sex]", "trainer.max_epochs=1"]
+ages = ecgtf.train("ptbxl", study, run_dir="runs/age")
+assert {"mae", "rmse", "r2", "bias"} <= set(ages.metrics["intervals"]) and "predicted_age" in ages.predictions
+ecgtf.load_model("runs/age").save("age.safetensors")
+ensemble = ecgtf.load_model(["runs/age", "age.safetensors"])
+assert len(ensemble.members) == 2
+assert 30 < ecgtf.predict("mine/0.csv", model=ensemble, metadata={"age": 61, "sex": "female"})["predicted_age"][0] < 90
 
 # An installed package's parts need no flag.
 assert ecgtf.detect_rpeaks(x[0], fs, "from_package").tolist() == [x[0].argmax()]

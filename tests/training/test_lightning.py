@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import pytorch_lightning as pl
 import torch
-from sklearn.metrics import f1_score, roc_auc_score
+from sklearn.metrics import f1_score, r2_score, roc_auc_score
 from sklearn.utils.class_weight import compute_class_weight
 from torch import nn
 from torch.nn import functional
@@ -15,7 +15,7 @@ from torchvision.ops import sigmoid_focal_loss
 
 from ecgtf.augmentation import Augmenter, TrainingSet
 from ecgtf.datasets import Augmentation, ECGData
-from ecgtf.inference import devices
+from ecgtf.inference import devices, load_model
 from ecgtf.models import Architecture, ImageSpec, ModelSpec, ResNet1D, TimeFrequencyNet, build_network
 from ecgtf.registry import Part
 from ecgtf.targets import Regression, SingleLabel
@@ -138,3 +138,62 @@ def test_an_idle_gpu_a_full_one_and_too_few_slurm_tasks_are_each_one_line(monkey
     TrainerSettings().check_launcher()
     with pytest.raises(ValueError, match="--ntasks-per-node=2"):
         TrainerSettings(devices=2).check_launcher()
+
+
+@pytest.mark.parametrize("as_loaders", [False, True])
+def test_a_regression_from_arrays_is_saved_as_a_model_that_answers_in_its_own_unit(tmp_path, as_loaders):
+    ages = np.where(np.arange(120) % 20, 400 + 100.0 * TONES[:, 0], np.nan)
+    data = ECGData.from_arrays(X, ages, 100, range(120), target="age", leads=["I", "V1"], batch_size=8)
+    torch.manual_seed(0)
+    backbone = nn.Sequential(nn.Conv2d(2, 8, (2, 3), padding=(0, 1)), nn.ReLU(), nn.Flatten(), nn.Linear(128, 1))
+    module = Classifier(TimeFrequencyNet(Superlet(100, [5, 21], order=2, frames=16), backbone), data.classes)
+    module.optimiser.lr, fitter = 0.02, trainer(tmp_path, max_epochs=6)
+    fitter.fit(module, *([data.train_dataloader(), data.val_dataloader()] if as_loaders else [data]))
+    rows = data.rows("test")
+    values = torch.cat(fitter.predict(module, data)).numpy()
+    assert (data.split == "").sum() == 6 and np.abs(values[:, 0] - ages[rows]).mean() < 30
+    assert fitter.test(module, data, verbose=False)[0]["test_r2"] == pytest.approx(r2_score(ages[rows], values), 1e-4)
+    module.save(tmp_path / "age.safetensors")
+    for path in (tmp_path / "age.safetensors", fitter.checkpoint_callback.best_model_path):
+        np.testing.assert_allclose((model := load_model(path)).probabilities(X[rows]), values, rtol=1e-4)
+    assert model.spec.leads == ["I", "V1"]
+
+
+def test_a_network_with_code_of_its_own_is_not_saved_and_the_error_says_why(tmp_path):
+    class Own(nn.Linear):
+        def forward(self, images):
+            return super().forward(images.flatten(1))
+
+    data = ECGData.from_arrays(X, TONES[:, 0], fs=100, patients=range(120))
+    module = Classifier(TimeFrequencyNet(None, Own(400, 2), fs=100), data.classes)
+    (fitter := trainer(tmp_path, max_epochs=1)).fit(module, data)
+    with pytest.raises(ValueError, match=r"Own is no registered backbone.*ecgtf\.register"):
+        module.save(tmp_path / "model.ckpt")
+    for opener in (load_model, Classifier.load_from_checkpoint):
+        with pytest.raises(ValueError, match="network=network"):
+            opener(fitter.checkpoint_callback.best_model_path)
+
+
+def test_loaders_alone_bring_their_masks_and_their_mixup(tmp_path):
+    augmentation = Augmentation(stretch=0.1, time_mask=0.9, options={"mixup": 2.0})
+    data = ECGData.from_arrays(X, TONES[:, 0], fs=100, patients=range(120), augmentation=augmentation)
+    module, seen = Classifier(network(), data.classes), []
+    trainer(tmp_path, max_epochs=1).fit(Classifier(network(), data.classes), data)  # the data now knows a trainer
+    module.network.backbone.register_forward_pre_hook(lambda _, images: seen.append(images[0]))
+    trainer(tmp_path, max_epochs=1).fit(module, data.train_dataloader())
+    assert 0.3 < (torch.cat(seen) == 0).float().mean() < 0.6 and module.multilabel is False
+    shares = next(iter(data.train_dataloader()))["target"]
+    assert shares.sum(1).tolist() == pytest.approx([1] * 32) and 0 < shares[shares > 0].min() < 0.5
+
+
+def test_blended_targets_cost_the_blend_of_their_losses():
+    logits, (first, second) = torch.randn(20, 3), torch.randint(3, (2, 20))
+    target = SingleLabel(list("abc"))
+    blend, loss = target.blendable(first).lerp(target.blendable(second), 0.3), target.loss()
+    torch.testing.assert_close(loss(logits, blend), 0.7 * loss(logits, first) + 0.3 * loss(logits, second))
+
+
+def test_a_missing_value_teaches_nothing():
+    target, raw = Regression(["a", "b"], [10.0, 0.0], [2.0, 1.0]), torch.ones(2, 2, requires_grad=True)
+    target.loss("mse")(raw, target.for_loss(raw, torch.tensor([[16, np.nan], [12, 0]]))).backward()
+    assert raw.grad.tolist() == [[-1, 0], [0, 0.5]]
