@@ -101,7 +101,9 @@ def write_recordings(folder: Path) -> None:
         x = simulate(label.partition(";")[0], 4, 250, seed)[0]
         leads = {f"{lead} (mV)": x * np.cos(index) for index, lead in enumerate(STANDARD_LEADS)}
         pd.DataFrame({"time (s)": seconds[: len(x)], **leads}).to_csv(folder / "mine" / name, index=False)
-    pd.DataFrame(rows, columns=["file", "label", "patient"]).assign(age=range(40, 76, 2), sex=["female", "male"] * 9).to_csv(folder / "mine/labels.csv", index=False)
+    pd.DataFrame(rows, columns=["file", "label", "patient"]).assign(
+        age=range(40, 76, 2), sex=["female", "male"] * 9
+    ).to_csv(folder / "mine/labels.csv", index=False)
 
 
 def use(ecgtf: Path, folder: Path) -> None:

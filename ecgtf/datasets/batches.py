@@ -15,6 +15,7 @@ from ecgtf.augmentation import Augmenter, Excerpts
 from ecgtf.datasets.covariates import COVARIATES
 from ecgtf.datasets.features.beats import OTHER_LEAD
 from ecgtf.datasets.frontend import Frontend
+from ecgtf.datasets.leads import place_leads
 from ecgtf.datasets.preparation.cache import content_key, remove_partial_files, save_rows
 from ecgtf.datasets.sampling import Draw
 from ecgtf.datasets.windows import Windows, crop_starts
@@ -23,6 +24,7 @@ from ecgtf.files import cache_dir
 from ecgtf.filters.noise import NoiseMixer
 from ecgtf.fingerprint import code_digest
 from ecgtf.plugins import load_plugins, loaded_plugins
+from ecgtf.records import standard_lead_name
 from ecgtf.transforms import EMD
 
 log = logging.getLogger(__name__)
@@ -82,7 +84,8 @@ class _Plugins:
 class ScoringBatches(_Batches):
     """The given rows, unchanged and in order. A recording comes as all its crops, in one batch.
 
-    `noise` is a mixer and a signal-to-noise ratio in dB.
+    `noise` is a mixer and a signal-to-noise ratio in dB. `as_leads` names the leads of a model that takes any subset
+    of them, among which the windows' own are then placed.
     """
 
     def __init__(
@@ -92,8 +95,10 @@ class ScoringBatches(_Batches):
         rows: np.ndarray,
         batch_size: int,
         noise: tuple[NoiseMixer, float] | None = None,
+        as_leads: list[str] | None = None,
     ) -> None:
         super().__init__(windows, frontend)
+        self.as_leads = as_leads
         self.noise, self.is_cropped = noise, windows.task.unit == "recording"
         sizes = [len(self._starts(row)) for row in rows] if self.is_cropped else np.ones(len(rows), dtype=int)
         borders = np.flatnonzero(np.diff((np.cumsum(sizes) - 1) // batch_size)) + 1
@@ -119,6 +124,8 @@ class ScoringBatches(_Batches):
             generators = [np.random.default_rng(row) for row in rows]
             for window, owner in zip(signal, owners, strict=True):
                 window[:] = [mixer.add(lead, snr_db, generators[owner]) for lead in window]
+        if self.as_leads:
+            signal = place_leads(signal, [standard_lead_name(name) for name in windows.task.leads], self.as_leads)
         batch = self._finished(signal, self._of_beats(rows[owners]), windows.targets[rows])
         if self.is_cropped:
             batch["row"] = torch.from_numpy(owners)

@@ -4,6 +4,7 @@ import json
 import logging
 import zipfile
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from numpy.typing import ArrayLike
 from ecgtf import __version__
 from ecgtf.beats.checks import as_lead
 from ecgtf.datasets.covariates import COVARIATES
-from ecgtf.inference.inputs import Inputs, cut_inputs, leads_for
+from ecgtf.inference.inputs import Inputs, cut_inputs, cut_record
 from ecgtf.inference.notice import notice
 from ecgtf.inference.storage import FORMAT_VERSION
 from ecgtf.models.spec import ModelSpec
@@ -68,13 +69,14 @@ def prepare_inputs(
         metadata: For a model with covariates, the patient's values by name. They end its input `features`.
     """
     spec = ModelSpec.from_dict(read_description(path)["spec"])
-    leads = leads_for(spec, x) if isinstance(x, Record) else np.stack([as_lead(lead) for lead in np.atleast_2d(x)])
-    inputs = cut_inputs(spec, leads, fs)
-    rows = np.flatnonzero(inputs.faults == "")
-    start_s = inputs.starts[rows] / spec.fs
-    times = pd.DataFrame({"start_s": start_s, "end_s": start_s + spec.window_s}).clip(0, leads.shape[1] / fs)
+    if isinstance(x, Record):
+        inputs = cut_record(spec, replace(x, fs=fs))
+    else:
+        inputs = cut_inputs(spec, np.stack([as_lead(lead) for lead in np.atleast_2d(x)]), fs)
+    rows = inputs.readable
+    times = pd.DataFrame(inputs.bounds_s()[:, rows].T, columns=["start_s", "end_s"])
     covariates, imputed = spec.frontend().covariates.of_patient(metadata)
-    for sentence in imputed:
+    for sentence in [*inputs.warnings, *imputed]:
         log.warning(sentence)
     return graph_inputs(inputs, rows, covariates), times
 

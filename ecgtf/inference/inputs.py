@@ -159,17 +159,6 @@ def cut_record(
     return replace(inputs, warnings=warnings, beatless=[] if peaks_s is None else _beatless(inputs))
 
 
-def leads_for(spec: ModelSpec, record: Record) -> np.ndarray:
-    """The model's leads (leads, samples) of a record. For a model of any leads, absent ones are NaN."""
-    chosen = record_for(spec, record)
-    if not spec.any_leads:
-        return chosen.signal
-    weights = lead_mixture(spec.leads or (), chosen.leads, np.ones(len(chosen.leads), dtype=bool))
-    return np.stack(
-        [row[row != 0] @ chosen.signal[row != 0] if row.any() else np.nan * chosen.signal[0] for row in weights]
-    )
-
-
 def _check_duration(spec: ModelSpec, duration: float, fs: float) -> list[str]:
     needed = spec.shortest_s or spec.window_s
     if duration >= needed * (MIN_FILL if spec.unit == "window" else 1 - MAX_SHORTFALL):

@@ -258,4 +258,6 @@ def _spec_for(settings: Settings, windows: Windows) -> ModelSpec:
     if windows.task.unit == "recording":
         shortest_s = float((windows.table["end_s"] - windows.table["start_s"]).min())
         spec.shortest_s = math.floor(shortest_s) if 1 <= shortest_s < spec.window_s else None
+        if spec.any_leads:  # it has learnt from prints, which show a lead for a quarter of the window
+            spec.shortest_s = min(spec.shortest_s or math.inf, spec.window_s / 4)
     return spec

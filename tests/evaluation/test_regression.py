@@ -13,7 +13,9 @@ from ecgtf.targets import Regression
 
 def predictions(seed=0, error=5.0, offset=0.0):
     truth, rng = np.random.default_rng(0), np.random.default_rng(seed + 1)
-    rows = pd.DataFrame({"patient": truth.integers(80, size=300).astype(str), "age": offset + truth.normal(60, 15, 300)})
+    rows = pd.DataFrame(
+        {"patient": truth.integers(80, size=300).astype(str), "age": offset + truth.normal(60, 15, 300)}
+    )
     rows = rows.assign(database="ward", record=rows.index.astype(str), start_s=0.0, sex=truth.choice(["f", "m"], 300))
     return rows.assign(predicted_age=rows["age"] + rng.normal(1, error, 300), training_mean_age=offset + 58)
 

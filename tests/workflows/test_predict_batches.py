@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
-from ecgtf.targets import Regression
 
 import ecgtf
 from ecgtf.cli import main
@@ -21,6 +20,7 @@ from ecgtf.records import Record, scratch
 from ecgtf.records.formats.wfdb_io import write_wfdb
 from ecgtf.records.simulator import simulate
 from ecgtf.registry import Part
+from ecgtf.targets import Regression
 
 FS = 250
 SPEC = ModelSpec(["a", "b"], 100.0, 1000, Architecture("small_cnn"), Part("stft"), ImageSpec(height=16, width=32))

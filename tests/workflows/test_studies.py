@@ -15,6 +15,7 @@ import ecgtf
 from ecgtf.cli import main
 from ecgtf.datasets import Protocol, Task, make_folds, prepare_windows
 from ecgtf.files import read_csv
+from ecgtf.inference import prepare_inputs, read_description
 from ecgtf.training import Experiment
 from ecgtf.workflows.settings import compose_settings
 
@@ -101,6 +102,21 @@ def test_metadata_reaches_the_predictions_the_subgroups_and_the_audit(regression
     assert group["per_output"]["age"]["bias"] == pytest.approx((women["predicted_age"] - women["age"]).mean())
     assert sum(band["windows"] for band in metrics["subgroups"]["age"].values()) == len(rows)
     assert metrics["audit"]["database_baseline"]["databases"] == 2 == len(metrics["per_database"])
+
+
+def test_prediction_and_export_give_the_runs_values(regression, folder, tmp_path):
+    row = regression.predictions.iloc[0]
+    record = ecgtf.read_record(folder / row["record"], fs=FS, unit="mV")
+    table = ecgtf.predict(record, regression.folder, metadata={"sex": {"F": "female", "M": "male"}[row["sex"]]})
+    assert table["predicted_age"][0] == pytest.approx(row["predicted_age"], abs=1e-3)
+    with pytest.raises(ValueError, match="also reads the patient's sex"):
+        ecgtf.predict(record, regression.folder)
+    assert "imputed" in " ".join(ecgtf.predict(record, regression.folder, metadata={"sex": None}).attrs["warnings"])
+    assert main(["export", str(regression.folder), "--out", str(path := tmp_path / "model.pt2")]) == 0
+    inputs, _ = prepare_inputs(path, record, FS, {"sex": row["sex"]})
+    values = torch.export.load(path).module()(*map(torch.tensor, inputs.values()))
+    assert values[0, 0].item() == pytest.approx(row["predicted_age"], abs=1e-2)
+    assert read_description(path)["covariates"] == ["sex=female", "sex=male"]
 
 
 @pytest.mark.usefixtures("without_reports")

@@ -22,6 +22,7 @@ from ecgtf.filters.noise import NoiseMixer
 from ecgtf.inference.locating import BUNDLED_FOLDER, BUNDLED_TRAINING_DATA, member_files, run_of
 from ecgtf.inference.members import BATCH_SIZE
 from ecgtf.inference.model import Model, load_model
+from ecgtf.records import standard_lead_name
 from ecgtf.registry import Part
 from ecgtf.reports.examples import pick_examples
 from ecgtf.reports.plots.examples import Example
@@ -113,7 +114,8 @@ def rescore(
     scored = pd.concat(rows_by_fold.values())
     noise = asked.noise and (NoiseMixer(spec.fs, [asked.noise[0]], "test", data_root(windows.task)), asked.noise[1])
     source = (windows, frontend) if noise else cleaned_once(windows, frontend)
-    batches = partial(ScoringBatches, *source, batch_size=batch_size, noise=noise)
+    as_leads = spec.leads if spec.any_leads and windows.task.leads != spec.leads else None
+    batches = partial(ScoringBatches, *source, batch_size=batch_size, noise=noise, as_leads=as_leads)
     predictions = []
     examples: list[Example] = []
     for fold, rows in rows_by_fold.items():
@@ -130,6 +132,7 @@ def rescore(
         f"The data has no {name} to make subgroups by." for name in asked.subgroups if name not in pooled
     ]
     about |= {"command": command} | about_model([trained.by_fold[fold].spec for fold in rows_by_fold], target)
+    about |= {"leads": windows.task.leads} if as_leads else {}
     split = pd.concat([*_seen(trained, target), scored])
     return write_results(folder, about, target, windows, split, pooled, None, examples, subgroups, own_split=False)
 
@@ -141,13 +144,17 @@ def _windows(trained: Trained, asked: Evaluation) -> Windows:
             f"{trained.run} split frames, so it was trained on part of nearly every window. Give other data, "
             "or train again with protocol.split_frames=false."
         )
-    if spec.n_leads > 1 or task.leads == "all":  # a model of one lead may be scored on any other
+    if spec.any_leads:
+        task = replace(task, leads=task.leads or ([task.lead] if task.lead else "all"), lead=None)
+    elif spec.n_leads > 1 or task.leads == "all":  # a model of one lead may be scored on any other
         task = replace(task, leads=spec.leads, lead=None)
     features, is_own = trained.model.frontend.features, bool(asked.protocol)
     windows = prepare_windows(
         task, asked.detector, asked.as_published, features, trained=spec.target, thinned=not is_own
     )
-    if windows.n_leads != spec.n_leads or (spec.image.voltage and windows.in_counts):
+    if spec.any_leads and not set(map(standard_lead_name, windows.task.leads)) & set(spec.leads or ()):
+        raise ValueError(f"The model knows none of the leads {windows.task.leads}. Name them with data.file_leads.")
+    if (windows.n_leads != spec.n_leads and not spec.any_leads) or (spec.image.voltage and windows.in_counts):
         unit = " in millivolts" * spec.image.voltage
         raise ValueError(f"The model takes {spec.n_leads} lead(s){unit}. Check data.leads and data.file_unit.")
     check_columns(windows.described, list(spec.covariates), "The model's model.covariates")
