@@ -101,7 +101,7 @@ def speed(args: argparse.Namespace) -> None:
         ten_seconds = read_record(short_records[0])
         ten_seconds = replace(ten_seconds, signal=resample(ten_seconds.signal, ten_seconds.fs, 1000), fs=1000)
         twelve = repeated(Path(folder, "twelve"), ten_seconds, 8640)
-        measure([*predict, short])  # a first use compiles
+        measure([*predict, short, day])  # a first use compiles
 
         compare("30 s; peer: import torch", [*predict, short], ["import torch"], 3)
         compare("30 s, --no-html; peer: the same", [*predict, "--no-html", short], ["import torch"], 3)

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress, pairwise
+from typing import Any
 
 import numpy as np
 
@@ -96,10 +97,10 @@ class Inputs:
     def rows(self) -> dict[str, np.ndarray]:
         """The columns of its table that need no model: start_s, end_s, any r_peak_s and leads, and fault."""
         (start_s, end_s), faults, readable = self.bounds_s(), self.faults.astype(object), self.readable
-        used = np.zeros_like(self.usable)
+        used: Any = np.zeros_like(self.usable)
         if self.spec.any_leads:
             mixtures, kinds = self.mixtures
-            used[readable] = mixtures.any(axis=1)[kinds[readable]]
+            used[readable] = mixtures[kinds[readable]].any(axis=1)
         if self.spec.unit == "recording":  # its readable crops speak for all of it
             start_s, end_s, used = np.zeros(1), np.array([self.record.duration]), used.any(axis=0, keepdims=True)
             faults = faults[readable[:1]] if len(readable) else faults[:1]
@@ -110,7 +111,7 @@ class Inputs:
         if not self.beatless:
             return table
         starts, ends, causes = zip(*self.beatless, strict=True)
-        extra = {"start_s": starts, "end_s": ends, "r_peak_s": np.nan, "leads": "", "fault": causes}
+        extra: dict[str, Any] = {"start_s": starts, "end_s": ends, "r_peak_s": np.nan, "leads": "", "fault": causes}
         table = {name: np.append(values, np.broadcast_to(extra[name], len(starts))) for name, values in table.items()}
         order = np.argsort(table["start_s"], kind="stable")
         return {name: values[order] for name, values in table.items()}

@@ -138,10 +138,10 @@ class Pass:
         if spec.n_leads == 1 and lead is not None:
             return read_record(record, **options), 0
         if not spec.leads:
-            return read_record(record, **options | {"lead": DEFAULT_LEAD}), None
-        return read_record(
-            record, **options | {"lead": None}, leads=None if lead is not None else useful_leads(spec)
-        ), lead
+            options["lead"] = DEFAULT_LEAD
+            return read_record(record, **options), None
+        options |= {"lead": None, "leads": useful_leads(spec) if lead is None else None}
+        return read_record(record, **options), lead
 
     def _finish(self, waiting: "list[tuple[Outcome, Inputs | None]]") -> Iterator[Outcome]:
         ready = [(outcome, inputs) for outcome, inputs in waiting if inputs]

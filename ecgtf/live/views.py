@@ -48,7 +48,7 @@ class PanelView(JsonView):
         self._fs, self._count = fs, 0
         self._recent = np.full(round(TRACE_S * fs), np.nan)
         self._beats: list[Event] = []
-        self._rhythm, self._label = "loading the model", None
+        self._rhythm, self._label = "loading the model", ""
         self._console = Console(highlight=False)
         self._live = Live(console=self._console, get_renderable=self._draw, refresh_per_second=20, transient=True)
         self._live.start()
@@ -61,7 +61,7 @@ class PanelView(JsonView):
         if event["event"] == "model":
             self._rhythm = f"after the first {event['window_s']:g} s"
         if event["event"] == "error":
-            self._rhythm, self._label = "not available", None
+            self._rhythm, self._label = "not available", ""
         if event["event"] == "rhythm":
             self._rhythm, previous, self._label = _rhythm(event), self._label, label_of(event)
             if previous == self._label:

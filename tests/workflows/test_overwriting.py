@@ -75,6 +75,12 @@ def test_an_empty_file_is_replaced_but_not_a_table_with_a_column_of_the_users():
     assert main(command) == 1
 
 
+def test_a_table_of_release_0_3_is_replaced():
+    header = "file,start_s,end_s,label,p_normal,p_af,p_vf,fault,notice\n"
+    Path("a_labels.csv").write_text(header + "a,0.0,10.0,af,0.1,0.8,0.1,,For research. Not a medical device.\n")
+    assert main(["predict", "db/a", "--no-html"]) == 0
+
+
 def test_force_never_replaces_an_input(folder, capsys):
     before = contents(folder)
     assert main(["denoise", "db/a", "--out", "db/a.hea", "--force"]) == 1
