@@ -112,7 +112,8 @@ def test_prediction_and_export_give_the_runs_values(regression, folder, tmp_path
     with pytest.raises(ValueError, match="also reads the patient's sex"):
         ecgtf.predict(record, regression.folder)
     assert "imputed" in " ".join(ecgtf.predict(record, regression.folder, metadata={"sex": None}).attrs["warnings"])
-    assert main(["export", str(regression.folder), "--out", str(path := tmp_path / "model.pt2")]) == 0
+    path = tmp_path / "model.pt2"
+    assert main(["export", str(regression.folder), "--out", str(path)]) == 0
     inputs, _ = prepare_inputs(path, record, FS, {"sex": row["sex"]})
     values = torch.export.load(path).module()(*map(torch.tensor, inputs.values()))
     assert values[0, 0].item() == pytest.approx(row["predicted_age"], abs=1e-2)
