@@ -77,7 +77,7 @@ class Settings:
     seed: int = 0
     evaluate_on: str = "test"
     run_dir: str | None = None
-    subgroups: Any = field(default_factory=list)  # names, one name, or each name's bands
+    subgroups: Any = None  # names, one name, or each name's bands
 
     def __post_init__(self) -> None:
         self.run_dir = str(self.run_dir) if self.run_dir else None

@@ -70,7 +70,7 @@ def windows_of(folder, table=None, **options):
 
 @pytest.fixture(scope="module")
 def regression(folder, tmp_path_factory):
-    overrides = ["data.target=[age,weight]", "model.covariates=[sex]", "subgroups=[sex,age]", *LONGER]
+    overrides = ["data.target=[age,weight]", "model.covariates=[sex]", "subgroups={sex:null,age:[50]}", *LONGER]
     return train(folder, tmp_path_factory.mktemp("regression"), *overrides)
 
 
@@ -100,7 +100,8 @@ def test_metadata_reaches_the_predictions_the_subgroups_and_the_audit(regression
     group = metrics["subgroups"]["sex"]["F"]
     assert (group["patients"], group["small"]) == (len(women), True)
     assert group["per_output"]["age"]["bias"] == pytest.approx((women["predicted_age"] - women["age"]).mean())
-    assert sum(band["windows"] for band in metrics["subgroups"]["age"].values()) == len(rows)
+    bands = [band["windows"] for band in metrics["subgroups"]["age"].values()]
+    assert bands == [(rows["age"] < 50).sum(), (rows["age"] >= 50).sum()]
     assert metrics["audit"]["database_baseline"]["databases"] == 2 == len(metrics["per_database"])
 
 
