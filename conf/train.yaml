@@ -21,7 +21,7 @@ evaluate_on: test # val leaves the test set unscored, for choosing between desig
 plugins: [] # Python files or modules that register parts of your own
 calibrate: false # fit the probabilities' temperature and biases on the validation set
 calibration_mix: null # the share of each class that they then assume, as in [1,1,1]; null means the validation set's
-subgroups: null # columns of metadata to give every figure by, as in [sex,age]; or with bands, {age:[40,60,80]}
+subgroups: null # columns of metadata to give every figure by, as in [sex,age]; or with bands, [sex,{age:[40,60,80]}]
 callbacks: {} # any of Lightning's, as in +callbacks.rate._target_=pytorch_lightning.callbacks.LearningRateMonitor
 
 data:

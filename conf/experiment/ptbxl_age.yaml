@@ -12,4 +12,4 @@ loss: {delta: 0.3, class_weights: null, balance: 1}
 optimiser: {lr: 5e-3}
 trainer: {max_epochs: 10, check_val_every_n_epoch: 5}
 calibrate: false
-subgroups: {sex: null, age: [40, 60, 80]}
+subgroups: [sex, age: [40, 60, 80]]

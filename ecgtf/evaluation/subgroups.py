@@ -18,13 +18,16 @@ MISSING, OTHERS = "missing", "others"
 MOST_GROUPS = 30
 _MOST_VALUES = 6  # a numeric column with no more is a set of codes
 
-Subgroups = Sequence[str] | Mapping[str, Sequence[float] | None]
-"""Names of columns; or for each name the edges of its bands, or None to have them chosen."""
+Bands = Mapping[str, Sequence[float] | None]
+Subgroups = Sequence[str | Bands] | Bands
+"""Names of columns. A name may be mapped to the edges of its bands, which are otherwise chosen."""
 
 
 def by_column(subgroups: Subgroups) -> dict[str, list[float] | None]:
     """The edges for each column, checked."""
-    given = subgroups if isinstance(subgroups, Mapping) else dict.fromkeys(subgroups)
+    given: dict[str, Sequence[float] | None] = {}
+    for entry in [subgroups] if isinstance(subgroups, Mapping) else subgroups:
+        given.update(entry if isinstance(entry, Mapping) else {entry: None})
     for name, edges in given.items():
         are_numbers = isinstance(edges, list | tuple) and all(isinstance(edge, int | float) for edge in edges)
         if edges is not None and not (edges and are_numbers and all(low < high for low, high in pairwise(edges))):

@@ -156,6 +156,8 @@ class Pass:
         else:
             for (outcome, _), columns in zip(ready, tables, strict=True):
                 outcome.columns = columns
+                if "embedding" not in columns:
+                    outcome.warnings += self.model.spec.target.caveats(columns, self.model.spec.titles)
         yield from (outcome for outcome, _ in waiting)
 
 

@@ -1,7 +1,7 @@
 """The questions that every kind of target answers. torch is imported only by the methods that train."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
@@ -134,6 +134,10 @@ class Target(ABC):
     @abstractmethod
     def decode(self, scores: np.ndarray) -> pd.DataFrame:
         """The columns that `ecgtf.predict` gives for these scores."""
+
+    def caveats(self, decoded: Mapping[str, np.ndarray], titles: Mapping[str, str]) -> list[str]:
+        """Sentences for whoever reads these columns of `decode`. `titles` has the outputs' full names."""
+        return []
 
     @abstractmethod
     def prediction_columns(self, scores: np.ndarray) -> pd.DataFrame:

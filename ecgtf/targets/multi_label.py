@@ -1,6 +1,6 @@
 """Any number of classes for each window."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -94,6 +94,16 @@ class MultiLabel(Classes):
         names = np.array(self.outputs)
         reported = (scores >= self._thresholds()) & ~np.isin(names, self.withheld or [])
         return np.array([LABEL_SEPARATOR.join(sorted(names[row])) for row in reported], dtype=str)
+
+    def caveats(self, decoded: Mapping[str, np.ndarray], titles: Mapping[str, str]) -> list[str]:
+        """A withheld class is named once it is more likely than not, since the label alone would mislead."""
+        highest = {name: np.nan_to_num(decoded[f"p_{name}"]).max(initial=0) for name in self.withheld or ()}
+        return [
+            f"The model gives {titles.get(name, name)} (p_{name}) a probability of {probability:.2f}. "
+            "It is left out of the label, as too few cases stand behind it."
+            for name, probability in highest.items()
+            if probability >= DEFAULT_THRESHOLD
+        ]
 
     def _thresholds(self) -> np.ndarray:
         return np.array(self.thresholds or [DEFAULT_THRESHOLD] * len(self.outputs))

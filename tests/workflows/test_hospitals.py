@@ -115,3 +115,10 @@ def test_lead_subsets_keep_usual_sets_and_prints_as_often_as_asked():
     is_print = (shares == 0.25).any(dim=1)
     assert is_print.float().mean() == pytest.approx(0.1, abs=0.02) and kept[is_print, 11, 30:].all()
     assert (shares == torch.eye(12)[0]).all(dim=1).float().mean() == pytest.approx(0.055, abs=0.02)
+
+
+def test_a_probable_class_that_is_withheld_from_the_label_is_named():
+    target = MultiLabel(["AFIB", "AFLT", "WPW"], withheld=["AFLT", "WPW"])
+    decoded = target.decode(np.array([[0.9, 0.8, 0.4], [np.nan] * 3]))
+    (sentence,) = target.caveats(decoded, {"AFLT": "atrial flutter"})
+    assert decoded["label"][0] == "AFIB" and "atrial flutter (p_AFLT) a probability of 0.80" in sentence

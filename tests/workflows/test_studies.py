@@ -70,7 +70,7 @@ def windows_of(folder, table=None, **options):
 
 @pytest.fixture(scope="module")
 def regression(folder, tmp_path_factory):
-    overrides = ["data.target=[age,weight]", "model.covariates=[sex]", "subgroups={sex:null,age:[50]}", *LONGER]
+    overrides = ["data.target=[age,weight]", "model.covariates=[sex]", "subgroups=[sex,{age:[50]}]", *LONGER]
     return train(folder, tmp_path_factory.mktemp("regression"), *overrides)
 
 

@@ -129,7 +129,7 @@ def rescore(
     subgroups = {name: edges for name, edges in by_column(asked.subgroups).items() if name in pooled}
     about = _about(trained, asked, windows, pooled.index.unique(), target)
     about["notes"] += [
-        f"The data has no {name} to make subgroups by." for name in asked.subgroups if name not in pooled
+        f"The data has no {name} to make subgroups by." for name in by_column(asked.subgroups) if name not in pooled
     ]
     about |= {"command": command} | about_model([trained.by_fold[fold].spec for fold in rows_by_fold], target)
     about |= {"leads": windows.task.leads} if as_leads else {}
