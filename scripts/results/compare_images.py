@@ -15,9 +15,10 @@ import ecgtf
 from ecgtf.evaluation import compare_groups
 from ecgtf.files import write_json
 from ecgtf.training import Run
+from ecgtf.workflows.evaluate import evaluate
 
 PLAN = yaml.safe_load((HERE / "benchmarks.yaml").read_text(encoding="utf-8"))
-BASELINES = ("Raw signal", "STFT", "CWT", "Superlet")
+BASELINES = ("Raw signal", "Superlet")
 KEPT = ["value", "deviation", "difference", "difference_low", "difference_high", "verdict", "windows", "patients"]
 
 
@@ -26,13 +27,38 @@ def train(*parts: str) -> Run:
     return ecgtf.train(experiment.removeprefix("experiment="), overrides)
 
 
+def under(condition: dict, name: str, run: Run, command: str) -> Run:
+    """The run of `command` under another condition."""
+    if "train" in condition:
+        return train(command, condition["train"])
+    folder = run.folder / name.lower().replace(" ", "_")
+    if not (folder / "metrics.json").is_file():
+        evaluate(
+            run.folder,
+            folder,
+            condition.get("evaluate", "").split(),
+            condition.get("noise"),
+            condition.get("snr_db", 0),
+        )
+    return ecgtf.open_run(folder)
+
+
+def differences(groups: dict[str, list[Run]], figure: str) -> dict:
+    against = {}
+    for baseline in BASELINES:
+        table, _ = compare_groups({baseline: groups[baseline]} | groups, [figure])
+        against[baseline] = json.loads(table.set_index("run")[KEPT].to_json(orient="index", double_precision=5))
+    return against
+
+
 def measure(benchmark: dict) -> dict:
-    figure, groups, members = benchmark["figure"], {}, {}
+    figure, groups, members, commands = benchmark["figure"], {}, {}, {}
     for title, member in benchmark["members"].items():
         command = f"{benchmark['common']} {member['overrides']} {member['setting']}"
         validation = {v: train(f"{command}={v}", "evaluate_on=val").metrics[figure] for v in member["values"]}
         chosen = max(validation, key=validation.__getitem__)
-        groups[title] = [train(f"{command}={chosen}", f"seed={seed}") for seed in PLAN["seeds"]]
+        commands[title] = [f"{command}={chosen} seed={seed}" for seed in PLAN["seeds"]]
+        groups[title] = [train(each) for each in commands[title]]
         members[title] = {
             "command": groups[title][0].metrics["command"],
             "setting": member["setting"],
@@ -40,11 +66,15 @@ def measure(benchmark: dict) -> dict:
             "chosen": chosen,
             "seeds": [run.metrics[figure] for run in groups[title]],
         }
-    against = {}
-    for baseline in BASELINES:
-        table, _ = compare_groups({baseline: groups[baseline]} | groups, [figure])
-        against[baseline] = json.loads(table.set_index("run")[KEPT].to_json(orient="index", double_precision=5))
-    return {"figure": figure, "members": members, "against": against, "versions": groups["CWT"][0].metrics["versions"]}
+    conditions = {}
+    for name, condition in benchmark.get("conditions", {}).items():
+        changed = {
+            title: [under(condition, name, *pair) for pair in zip(runs, commands[title], strict=True)]
+            for title, runs in groups.items()
+        }
+        conditions[name] = differences(changed, figure)
+    about = {"figure": figure, "members": members, "versions": groups["Superlet"][0].metrics["versions"]}
+    return about | {"against": differences(groups, figure), "conditions": conditions}
 
 
 def main() -> None:

@@ -11,16 +11,20 @@ import json
 import shlex
 import subprocess
 import sys
+import time
+from dataclasses import replace
 from fnmatch import fnmatch
 from pathlib import Path
 
 import pandas as pd
 from filelock import FileLock, Timeout
+from lead_subsets import by_subset
 from plan import Job, all_jobs
 
 from ecgtf.files import read_csv, write_text
 from ecgtf.inference.locating import BUNDLED_FOLDER
 from ecgtf.inference.members import open_member, save_member
+from ecgtf.inference.model import Model
 from ecgtf.training.experiment import Experiment
 from ecgtf.workflows.common.terminal import show_log
 from ecgtf.workflows.evaluate import evaluate
@@ -30,7 +34,10 @@ KEPT = (
     *("command", "classes", "folds", "test_windows", "test_patients", "evaluated_on", "notes", "data", "detection"),
     *("accuracy", "macro_f1", "mean_one_vs_rest_accuracy", "per_class", "confusion", "intervals", "audit", "versions"),
     *("macro_auc", "challenge_score", "calibration", "thresholds"),
+    *("mae", "rmse", "r2", "bias", "baseline", "subgroups"),
 )
+# ecg12 never reports a statement that has fewer cases in the validation fold, as its threshold rests on too few.
+FEWEST_CASES = 10
 # For each of these jobs: the bundled file that it replaces, and the arguments of benchmark_bundled.py.
 RHYTHM_MODELS = {
     "bundled-rhythm2": ("rhythm2", "--only cinc2017"),
@@ -45,10 +52,19 @@ def measure(job: Job, runs: Path) -> dict:
         command = shlex.join(["ecgtf", "evaluate", f"runs/results/{job.evaluates}", *overrides])
         metrics = evaluate(runs / job.evaluates, folder, overrides, command=command)
     else:
-        metrics = Experiment(compose_settings(overrides), folder).run(shlex.join(["ecgtf", "train", *overrides]))
+        metrics = train(overrides, folder)
     figures = {key: metrics[key] for key in KEPT if key in metrics}
     figures["audit"] = {key: value for key, value in metrics["audit"].items() if key != "shared_patient_ids"}
+    if not job.evaluates:
+        figures["core_minutes"] = float((folder / "core_seconds.txt").read_text()) / 60
+    if job.name.startswith("ecg12-") and job.name != "ecg12-chapman":  # the card has each statement's own figures
+        figures["per_class"] = {
+            name: {"support": x["support"], "roc_auc": x["roc_auc"]} for name, x in metrics["per_class"].items()
+        }
+        figures["intervals"] = {key: metrics["intervals"][key] for key in ("macro_auc", "per_class_roc_auc")}
     predictions = read_csv(folder / "predictions.csv")
+    if job.name == "ecg12":
+        figures |= bundle_ecg12(folder)
     if job.name == "cinc2017":
         save_member(open_member(folder / "model.ckpt"), BUNDLED_FOLDER / "cinc2017.safetensors")
     if job.name == "beats_aami":
@@ -61,6 +77,27 @@ def measure(job: Job, runs: Path) -> dict:
     if job.name in RHYTHM_MODELS:
         return {"command": figures["command"], "data": figures["data"]} | rhythm_model(folder, *RHYTHM_MODELS[job.name])
     return figures
+
+
+def train(overrides: list[str], folder: Path) -> dict:
+    """Also keeps the processor time of training and testing, without preparation, in core_seconds.txt."""
+    experiment, record = Experiment(compose_settings(overrides), folder), folder / "core_seconds.txt"
+    is_trained, started = record.is_file(), time.process_time()
+    metrics = experiment.run(shlex.join(["ecgtf", "train", *overrides]))
+    if not is_trained:
+        write_text(record, f"{time.process_time() - started:.0f}\n")
+    return metrics
+
+
+def bundle_ecg12(folder: Path) -> dict:
+    member, split = open_member(folder / "model.ckpt"), read_csv(folder / "split.csv")
+    target = member.spec.target
+    cases = target.flags(split["label"][split["split"] == "val"]).sum(axis=0)
+    withheld = [name for name, count in zip(target.outputs, cases, strict=True) if count < FEWEST_CASES]
+    member.spec = member.spec.with_target(replace(target, withheld=withheld))
+    save_member(member, path := BUNDLED_FOLDER / "ecg12.safetensors")
+    about = {"withheld": withheld, "titles": member.spec.titles, "megabytes": path.stat().st_size / 1e6}
+    return about | {"subsets": by_subset(Model([member]))}
 
 
 def rhythm_model(folder: Path, name: str | None, arguments: str) -> dict:
