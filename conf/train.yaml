@@ -24,6 +24,11 @@ calibration_mix: null # the share of each class that they then assume, as in [1,
 subgroups: null # columns of metadata to give every figure by, as in [sex,age]; or with bands, [sex,{age:[40,60,80]}]
 callbacks: {} # any of Lightning's, as in +callbacks.rate._target_=pytorch_lightning.callbacks.LearningRateMonitor
 
+operating_point: # thresholds chosen on the validation set; without, the likeliest class, or each label's best F1
+  sensitivity: null # to reach, as in 0.9
+  specificity: null # in its place
+  classes: null # with one label a window, the class to detect; with several, null means all
+
 data:
   databases: []
   database_options: {} # for each database, its own options

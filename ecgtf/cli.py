@@ -18,6 +18,7 @@ COMMANDS = {
     "download": "fetch ECG databases",
     "evaluate": "score a trained run on other data, or with added noise",
     "compare": "set runs side by side, with paired patient-level intervals",
+    "paper": "write a run's or a comparison's figures, tables and methods as SVG or PDF, CSV and LaTeX",
     "predict": "label the rhythm of recordings",
     "embed": "write a model's features for each window of recordings",
     "stream": "show live beats, heart rate and rhythm from standard input or a serial port",

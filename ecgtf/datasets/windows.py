@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ecgtf.datasets.flow import Flow
 from ecgtf.datasets.preparation.signals import MappedSignals
 from ecgtf.datasets.preparation.sources import Inventory, Source
 from ecgtf.datasets.task import Task
@@ -37,6 +38,7 @@ class Windows:
         in_counts: The records whose unit is not a voltage.
         metadata: What else is known of each row of `table`, such as `age`.
         kind: The kind of `target`. None means classes, of which `multilabel` says whether several may hold.
+        flow: How many recordings were found and left out, if they came from files.
     """
 
     task: Task
@@ -52,6 +54,7 @@ class Windows:
     in_counts: list[str] = field(default_factory=list)
     metadata: pd.DataFrame | None = None
     kind: str | None = None
+    flow: Flow | None = None
 
     def __post_init__(self) -> None:
         self.target: Target = as_target(self.classes, self.multilabel, self.kind)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import optimize, special
 
 from ecgtf.evaluation.tally import Floats, plain, ratio
-from ecgtf.targets.multi_label import best_f1_thresholds
+from ecgtf.targets.thresholds import best_f1_thresholds
 
 BINS = 10
 # Standard deviations of Gaussian priors that pull towards leaving the logits as they are.

@@ -23,6 +23,7 @@ FIGURES = {
     "macro_auc": Figure("Macro AUC"),
     "micro_f1": Figure("Micro-F1"),
     "challenge_score": Figure("Challenge score"),
+    "brier": Figure("Brier score", "min"),
     "mae": Figure("MAE", "min", (0, math.inf)),
     "rmse": Figure("RMSE", "min", (0, math.inf)),
     "r2": Figure("R²", bounds=(-math.inf, 1)),
@@ -38,5 +39,5 @@ def in_a_sentence(name: str) -> str:
     ('macro-F1', 'val MAE')
     """
     title = FIGURE_TITLES[name.removeprefix("val_")]
-    title = title[0].lower() + title[1:] if title[1].islower() and name != "kappa" else title
+    title = title[0].lower() + title[1:] if title[1].islower() and name not in ("kappa", "brier") else title
     return f"val {title}" if name.startswith("val_") else title

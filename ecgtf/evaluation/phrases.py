@@ -18,6 +18,13 @@ def subject(names: Sequence[str], one: str = "The class", several: str = "The cl
     >>> subject(["af", "vf"])
     'The classes af and vf are'
     """
-    if len(names) == 1:
-        return f"{one} {names[0]} is"
-    return f"{several} {', '.join(names[:-1])} and {names[-1]} are"
+    return f"{one} {names[0]} is" if len(names) == 1 else f"{several} {listing(names)} are"
+
+
+def listing(names: Sequence[str]) -> str:
+    """One name or more, as a sentence lists them.
+
+    >>> listing(["af"]), listing(["af", "vf", "normal"])
+    ('af', 'af, vf and normal')
+    """
+    return f"{', '.join(names[:-1])} and {names[-1]}" if names[1:] else names[0]

@@ -122,6 +122,12 @@ def read_run(folder: str | Path) -> Run:
     return run
 
 
+def read_history(folder: Path) -> pd.DataFrame:
+    """A row for each epoch and fold of a run; empty for a classical model or an evaluation."""
+    files = [*folder.glob("history.csv"), *sorted(folder.glob("fold*/history.csv"))]
+    return pd.concat(map(read_csv, files), ignore_index=True) if files else pd.DataFrame()
+
+
 def group_by_setting(runs: Sequence[Run]) -> list[list[Run]]:
     """The runs in groups of one setting and different seeds, in the order of each group's first run.
 

@@ -55,10 +55,10 @@ def groups_of(column: pd.Series, edges: Sequence[float] | None = None) -> pd.Cat
     >>> groups_of(pd.Series([25, 40, 79.5, 80, None]), [40, 80]).tolist()
     ['under 40', '40 to under 80', '40 to under 80', '80 and over', 'missing']
     """
-    numbers = as_numbers(column)
+    numbers = as_numbers(column) if edges else measurements(column)
     if numbers is None and edges:
         raise ValueError(f"The subgroup {column.name} holds text, which has no bands. Give it null.")
-    if numbers is not None and (edges or numbers.nunique() > _MOST_VALUES):
+    if numbers is not None:
         edges = edges or _round_quartiles(numbers.dropna().to_numpy())
         between = [f"{low:g} to under {high:g}" for low, high in pairwise(edges)]
         order = [f"under {edges[0]:g}", *between, f"{edges[-1]:g} and over"]
@@ -70,6 +70,12 @@ def groups_of(column: pd.Series, edges: Sequence[float] | None = None) -> pd.Cat
     return pd.Categorical(
         names.fillna(MISSING), list(dict.fromkeys([*order, OTHERS, MISSING]))
     ).remove_unused_categories()
+
+
+def measurements(column: pd.Series) -> pd.Series | None:
+    """The column as floats, or None if it holds text or a few codes."""
+    numbers = as_numbers(column)
+    return numbers if numbers is not None and numbers.nunique() > _MOST_VALUES else None
 
 
 def _round_quartiles(values: np.ndarray) -> list[float]:

@@ -45,10 +45,12 @@ def class_figures(tally: Floats, windows: Floats | None = None) -> dict[str, Flo
     """
     hits, support, predicted = np.moveaxis(tally, -2, 0)
     negatives = (support.sum(-1) if windows is None else windows)[..., None] - support
+    cleared = negatives - (predicted - hits)
     return {
         "sensitivity": ratio(hits, support),
-        "specificity": ratio(negatives - (predicted - hits), negatives),
+        "specificity": ratio(cleared, negatives),
         "precision": ratio(hits, predicted),
+        "npv": ratio(cleared, cleared + support - hits),
         "f1": ratio(2 * hits, support + predicted),
     }
 
@@ -90,6 +92,12 @@ def multilabel_figures(tally: Floats, exact: Floats, windows: Floats) -> dict[st
         "micro_f1": ratio(2 * hits.sum(-1), (support + predicted).sum(-1)),
         "accuracy": ratio(exact, windows),
     }
+
+
+def quartiles(values: pd.Series) -> dict[str, float | None]:
+    """The `median`, the `lower` and `upper` quartiles, and how many values are `missing`."""
+    lower, median, upper = map(plain, values.quantile([0.25, 0.5, 0.75]))
+    return {"median": median, "lower": lower, "upper": upper, "missing": int(values.isna().sum())}
 
 
 def plain(value: float | Floats) -> float | None:

@@ -27,6 +27,8 @@ def print_metrics(metrics: dict[str, Any]) -> None:
         console.print(Text(f"{wording.scope(metrics)}; intervals resample patients."))
         console.print(_headline_table(view))
         console.print(_text_table(*view.table()))
+        if metrics.get("operating_point"):
+            console.print(Text(" ".join(view.decision_methods())))
     for column, groups in metrics.get("subgroups", {}).items():
         console.print(_subgroup_table(view, column, groups))
     if calibration := metrics.get("calibration"):
@@ -36,7 +38,7 @@ def print_metrics(metrics: dict[str, Any]) -> None:
         console.print(Text(f"{title} of an SVM on the mean spectrum alone: {score}"))
     if detection := metrics.get("detection"):
         console.print(Text(wording.detection_summary(detection)))
-    _print_remarks(view.notes(), (metrics.get("audit") or {}).get("warnings", []))
+    print_remarks(view.notes(), (metrics.get("audit") or {}).get("warnings", []))
 
 
 def print_comparison(table: pd.DataFrame, notes: Iterable[str]) -> None:
@@ -57,7 +59,7 @@ def print_comparison(table: pd.DataFrame, notes: Iterable[str]) -> None:
             console.print()
         console.print(Text(FIGURE_TITLES[str(figure)], style="bold"))
         console.print(_text_table(headers, [_comparison_row(number, row) for number, row in groups]))
-    _print_remarks(notes, [])
+    print_remarks(notes, [])
 
 
 def _comparison_row(number: int, row: dict[Any, Any]) -> list[str]:
@@ -68,7 +70,8 @@ def _comparison_row(number: int, row: dict[Any, Any]) -> list[str]:
     return [*own, wording.figure(row["difference"], "+"), wording.interval(bounds, "+"), row["verdict"]]
 
 
-def _print_remarks(notes: Iterable[str], warnings: Iterable[str]) -> None:
+def print_remarks(notes: Iterable[str], warnings: Iterable[str]) -> None:
+    """Print notes, then warnings."""
     console = Console()
     for note in notes:
         console.print(Text.assemble(("Note: ", "bold"), note))

@@ -1,19 +1,22 @@
 """report.html: one file that needs no network and runs no script."""
 
+import base64
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import jinja2
 import pandas as pd
+from matplotlib.figure import Figure
 
 from ecgtf.evaluation.figures import FIGURE_TITLES
-from ecgtf.evaluation.subgroups import SMALL_GROUP
+from ecgtf.evaluation.runs import Run
 from ecgtf.files import write_text
 from ecgtf.reports import wording
+from ecgtf.reports.figures import subgroup_forest, training_curves
+from ecgtf.reports.figures.parts import as_vector
 from ecgtf.reports.plots.examples import Example, example_picture
-from ecgtf.reports.plots.scores import training_curves
-from ecgtf.reports.plots.style import TRAINING, VALIDATION, data_url
+from ecgtf.reports.plots.style import data_url
 from ecgtf.reports.views import view_of
 
 __all__ = ["Example", "write_report"]
@@ -43,8 +46,9 @@ def write_report(
         loader=jinja2.PackageLoader("ecgtf.reports"), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters.update(figure=wording.figure, interval=wording.interval, thousands="{:,}".format, png=data_url)
-    view = view_of(metrics)
-    own = view.page(predictions) if "intervals" in metrics else {}
+    environment.filters["svg"] = _svg_url
+    view, run = view_of(metrics), Run("", metrics, predictions)
+    own = view.page(run) if "intervals" in metrics else {}
     patients = own.pop("patients", [])
     page = environment.get_template("report.html").render(
         metrics=metrics,
@@ -52,8 +56,8 @@ def write_report(
         wording=wording,
         unit=view.unit,
         figure_titles=FIGURE_TITLES,
-        small_group=SMALL_GROUP,
-        history_colours={"Training": TRAINING, "Validation": VALIDATION},
+        tables=view.tables(),
+        forest=subgroup_forest(run) if metrics.get("subgroups") else None,
         training_curves=None if history is None or history.empty else training_curves(history),
         examples=[
             view.verdict(each.label, each.predicted) | {"caption": each.caption, "picture": example_picture(each)}
@@ -66,3 +70,8 @@ def write_report(
         **own,
     )
     write_text(Path(path), page)
+
+
+def _svg_url(figure: Figure) -> str:
+    """For a figure with users' names in it, whose letters the browser's fonts may have and Matplotlib's lack."""
+    return "data:image/svg+xml;base64," + base64.b64encode(as_vector(figure, "svg")).decode()

@@ -5,9 +5,34 @@ from collections.abc import Sequence
 from typing import Any
 
 from ecgtf.evaluation.phrases import count
+from ecgtf.evaluation.subgroups import SMALL_GROUP
 
 UNDEFINED = "n/a"
 SYNTHETIC = "The data is synthetic. These figures show that the pipeline works, and say nothing about real ECGs."
+INTERVALS = "Each figure has its 95% interval, from resampling patients."
+FOREST = (
+    "Performance by subgroup, with 95% intervals. The dotted line is at the figure for all patients, and a group of "
+    f"fewer than {SMALL_GROUP} patients has a hollow dot."
+)
+NOT_COUNTED = (
+    "These results do not hold the flow of recordings or the table of patients, which releases before 0.4 did not "
+    "count. Giving a run's training command again adds them, without training."
+)
+SETS = {"all": "All", "train": "Training", "val": "Validation", "refit": "Refitting", "test": "Test"}
+_CAUSES = {
+    "excluded": "named in data.exclude_records",
+    "unknown_patient": "the patient is not known",
+    "no_label": "none of the task's labels",
+    "unreadable": "cannot be read",
+    "no_window": "too short, unlabelled, or too many samples missing",
+    "no_target": "not just one of the classes, or no value to predict",
+    "copy": "exact copies",
+    "rare_class": "of a class with too few patients",
+    "limit": "beyond the limit of {unit}s for a patient or a class",
+    "no_set": "in no set of the split",
+    "not_test": "outside the run's test set",
+    "seen": "the model has learnt from them",
+}
 _PROTOCOLS = {
     "inter_patient": "Split by patient, to estimate the score on a new patient.",
     "inter_database": "Each database in turn is the test side, to estimate the score on a new recorder.",
@@ -35,6 +60,11 @@ def spread(mean: float, deviation: float) -> str:
 def protocol_meaning(protocol: str) -> str:
     """What a protocol's figures estimate; empty for an unknown protocol."""
     return _PROTOCOLS.get(protocol, "")
+
+
+def cause(key: str, unit: str) -> str:
+    """Why the rows under a key of the flow were left out."""
+    return _CAUSES.get(key, key).format(unit=unit)
 
 
 def unit(metrics: dict[str, Any]) -> str:

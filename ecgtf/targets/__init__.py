@@ -7,8 +7,18 @@ from ecgtf.targets.base import LABEL_SEPARATOR, Target, split_labels
 from ecgtf.targets.multi_label import MultiLabel
 from ecgtf.targets.regression import Regression
 from ecgtf.targets.single_label import SingleLabel
+from ecgtf.targets.thresholds import OperatingPoint
 
-__all__ = ["LABEL_SEPARATOR", "MultiLabel", "Regression", "SingleLabel", "Target", "as_target", "split_labels"]
+__all__ = [
+    "LABEL_SEPARATOR",
+    "MultiLabel",
+    "OperatingPoint",
+    "Regression",
+    "SingleLabel",
+    "Target",
+    "as_target",
+    "split_labels",
+]
 
 KINDS: dict[str, type[Target]] = {kind.kind: kind for kind in (SingleLabel, MultiLabel, Regression)}
 

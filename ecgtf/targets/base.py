@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ecgtf.records.labels.several import SEPARATOR as LABEL_SEPARATOR
+from ecgtf.targets.thresholds import DECIMALS, OperatingPoint
 
 if TYPE_CHECKING:
     from torch import Tensor, nn
@@ -28,6 +29,7 @@ class Target(ABC):
         kind: Its name in a model file and in metrics.json.
         scores_are: What its scores are called.
         tracked: The validation figures that a run's history keeps.
+        wants_tuning: Whether `tuned` chooses anything even without an operating point.
     """
 
     outputs: list[str]
@@ -35,6 +37,7 @@ class Target(ABC):
     kind: ClassVar[str]
     scores_are: ClassVar[str]
     tracked: ClassVar[tuple[str, ...]]
+    wants_tuning: ClassVar[bool] = False
 
     @property
     @abstractmethod
@@ -93,14 +96,28 @@ class Target(ABC):
         """The raw outputs (outputs,) to start a new last layer from, given the training set's encoded truth."""
         return np.zeros(len(self.outputs))
 
-    def tuned(self, scores: np.ndarray, targets: np.ndarray) -> Self:
-        """The target with whatever it chooses on the validation set."""
+    def tuned(
+        self, scores: np.ndarray, targets: np.ndarray, point: OperatingPoint | None = None, fewest: int = 1
+    ) -> Self:
+        """The target with whatever it chooses on the validation set, such as thresholds.
+
+        They reach `point`, or else the one that it already has. A class with under `fewest` positives keeps its own.
+        """
+        return self
+
+    def check_point(self, point: OperatingPoint) -> None:
+        """Refuse an operating point that does not suit this target."""
+        if point:
+            raise ValueError(f"operating_point is for classes, and a {self.kind} has none. Leave it out.")
+
+    def recalibrated(self, temperature: float, biases: np.ndarray) -> Self:
+        """The target that still decides as before once `raw` has become `raw / temperature + biases`, if it can."""
         return self
 
     @property
-    def wants_tuning(self) -> bool:
-        """Whether `tuned` chooses anything."""
-        return type(self).tuned is not Target.tuned
+    def thresholds_by_class(self) -> dict[str, float]:
+        """The thresholds that have been chosen."""
+        return {}
 
     def as_far_as(self, table: pd.DataFrame) -> Self:
         """The target without the outputs that these rows say nothing about, where it can do without them."""
@@ -169,6 +186,10 @@ class Classes(Target):
         if len(self.outputs) < 2:
             raise ValueError(f"Every {unit} is labelled {self.outputs[0]}; training needs two classes.")
 
+    def check_point(self, point: OperatingPoint) -> None:
+        if unknown := [name for name in point.classes or () if name not in self.outputs]:
+            raise ValueError(f"operating_point.classes names {unknown[0]}. Choose from {', '.join(self.outputs)}.")
+
     def summary(self, table: pd.DataFrame) -> str:
         sizes = self.flags(table["label"]).sum(axis=0)
         return ", ".join(f"{size} {name}" for size, name in zip(sizes, self.outputs, strict=True))
@@ -181,7 +202,7 @@ class Classes(Target):
         return pd.DataFrame({"label": self.decide(scores), **probabilities})
 
     def prediction_columns(self, scores: np.ndarray) -> pd.DataFrame:
-        return self.decode(scores.astype(float).round(6)).rename(columns={"label": "predicted"})
+        return self.decode(scores.astype(float).round(DECIMALS)).rename(columns={"label": "predicted"})
 
 
 def class_codes(names: pd.Series, classes: Sequence[str]) -> np.ndarray:

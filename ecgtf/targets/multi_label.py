@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit, logit
 
 from ecgtf.targets.base import LABEL_SEPARATOR, Classes, class_codes, labels_in, split_labels
+from ecgtf.targets.thresholds import DEFAULT_THRESHOLD, OperatingPoint, best_f1_thresholds, common_point
 
 if TYPE_CHECKING:
     from torch import Tensor, nn
-
-DEFAULT_THRESHOLD = 0.5
 
 
 @dataclass(frozen=True)
@@ -22,13 +22,16 @@ class MultiLabel(Classes):
     Attributes:
         thresholds: The probability from which each class is reported; by default 0.5.
         withheld: The classes that are never reported, since too few cases stand behind their thresholds.
+        operating_point: The sensitivity or specificity that thresholds were chosen for, and for which `classes`.
     """
 
     thresholds: list[float] | None = None
     withheld: list[str] | None = None
+    operating_point: dict[str, Any] | None = None
 
     kind = "multi_label"
     tracked = ("macro_f1", "macro_auc")
+    wants_tuning = True
 
     @property
     def monitor(self) -> str:
@@ -56,8 +59,33 @@ class MultiLabel(Classes):
         positives = targets.sum(axis=0)
         return 0.7 * np.log((positives + 1) / (len(targets) - positives + 1))
 
-    def tuned(self, scores: np.ndarray, targets: np.ndarray) -> Self:
-        return replace(self, thresholds=best_f1_thresholds(scores.astype(float), targets > 0).tolist())
+    def tuned(
+        self, scores: np.ndarray, targets: np.ndarray, point: OperatingPoint | None = None, fewest: int = 1
+    ) -> Self:
+        """The classes outside the operating point get the threshold with the best F1."""
+        truth, own = targets > 0, OperatingPoint(**self.operating_point or {})
+        point, enough = point or own, truth.sum(axis=0) >= fewest
+        thresholds = np.where(enough, best_f1_thresholds(scores.astype(float), truth), self._thresholds())
+        asked = np.isin(self.outputs, point.classes or self.outputs) & bool(point)
+        reached = asked & enough & ~truth.all(axis=0)
+        for k in np.flatnonzero(reached):
+            thresholds[k] = point.threshold(scores[:, k], truth[:, k])
+        if point and not reached.any():
+            raise ValueError(
+                f"No class of the operating point has a negative and {fewest} or more positives to choose its "
+                "threshold on. Give more patients, or other operating_point.classes."
+            )
+        kept = ~enough & np.isin(self.outputs, own.classes or []) & (own.aim == point.aim)
+        stored = point.aim | {"classes": np.array(self.outputs)[reached | kept].tolist()} if point else None
+        return replace(self, thresholds=thresholds.tolist(), operating_point=stored)
+
+    def recalibrated(self, temperature: float, biases: np.ndarray) -> Self:
+        moved = expit(logit(self._thresholds().clip(0, 1)) / temperature + biases)
+        return replace(self, thresholds=moved.tolist())
+
+    @property
+    def thresholds_by_class(self) -> dict[str, float]:
+        return dict(zip(self.outputs, self.thresholds, strict=True)) if self.thresholds else {}
 
     def as_far_as(self, table: pd.DataFrame) -> Self:
         kept = np.isin(self.outputs, labels_in(table["label"]))
@@ -68,7 +96,8 @@ class MultiLabel(Classes):
     def voting(cls, members: Sequence[Self]) -> Self:
         withheld = sorted({name for member in members for name in member.withheld or ()})
         thresholds = np.mean([member._thresholds() for member in members], axis=0)
-        return replace(members[0], thresholds=thresholds.tolist(), withheld=withheld or None)
+        point = common_point([member.operating_point for member in members])
+        return replace(members[0], thresholds=thresholds.tolist(), withheld=withheld or None, operating_point=point)
 
     def loss(self, name: str = "cross_entropy", **options: Any) -> "nn.Module":
         from ecgtf.targets.losses import class_loss
@@ -107,15 +136,3 @@ class MultiLabel(Classes):
 
     def _thresholds(self) -> np.ndarray:
         return np.array(self.thresholds or [DEFAULT_THRESHOLD] * len(self.outputs))
-
-
-def best_f1_thresholds(probabilities: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    """For each column, halfway between the lowest probability that the best F1 accepts and the highest it rejects."""
-    thresholds = np.full(probabilities.shape[1], DEFAULT_THRESHOLD)
-    for k in np.flatnonzero(truth.any(0)):
-        levels, level = np.unique(probabilities[:, k], return_inverse=True)
-        hits, called = (np.bincount(level, weights)[::-1].cumsum()[::-1] for weights in (truth[:, k], None))
-        best = int(np.argmax(hits / (called + hits[0])))
-        below = levels[best - 1] if best else 0.0
-        thresholds[k] = max((below + levels[best]) / 2, np.nextafter(below, 1) if best else 0.0)
-    return thresholds

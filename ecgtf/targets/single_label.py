@@ -1,11 +1,14 @@
 """One class for each window."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 
 from ecgtf.targets.base import Classes, class_codes
+from ecgtf.targets.thresholds import OperatingPoint, common_point
 
 if TYPE_CHECKING:
     from torch import Tensor, nn
@@ -14,8 +17,18 @@ if TYPE_CHECKING:
 UNREADABLE = "unreadable"
 
 
+@dataclass(frozen=True)
 class SingleLabel(Classes):
-    """Exactly one of the classes holds. Batches hold its index, and the probabilities sum to one."""
+    """Exactly one of the classes holds. Batches hold its index, and the probabilities sum to one.
+
+    Attributes:
+        threshold: The probability from which the class of `operating_point` is the answer; below it, the likeliest
+            of the others is. Without one, the likeliest class is the answer.
+        operating_point: The sensitivity or specificity that it was chosen for, and that class as `classes`.
+    """
+
+    threshold: float | None = None
+    operating_point: dict[str, Any] | None = None
 
     kind = "single_label"
     tracked = ("macro_f1",)
@@ -35,6 +48,38 @@ class SingleLabel(Classes):
 
     def needed_in_every_set(self, targets: np.ndarray) -> dict[str, np.ndarray]:
         return {name: targets == index for index, name in enumerate(self.outputs)}
+
+    def check_point(self, point: OperatingPoint) -> None:
+        super().check_point(point)
+        if point and (len(point.classes or ()) != 1 or point.classes == [UNREADABLE]):
+            names = ", ".join(name for name in self.outputs if name != UNREADABLE)
+            raise ValueError(f"Say which class the threshold detects: set operating_point.classes to one of {names}.")
+
+    def tuned(
+        self, scores: np.ndarray, targets: np.ndarray, point: OperatingPoint | None = None, fewest: int = 1
+    ) -> Self:
+        if not (point := point or OperatingPoint(**self.operating_point or {})):
+            return self
+        position = self.outputs.index(name := point.classes[0])
+        if (positive := targets == position).sum() < fewest or positive.all():
+            raise ValueError(
+                f"{positive.sum()} of the {len(positive)} rows to choose the threshold on are {name}. It needs "
+                f"{fewest} or more, and one that is not. Give more patients."
+            )
+        threshold = point.threshold(self._evidence(scores, position), positive)
+        return replace(self, threshold=threshold, operating_point=point.aim | {"classes": [name]})
+
+    @property
+    def thresholds_by_class(self) -> dict[str, float]:
+        if self.threshold is None or not self.operating_point:
+            return {}
+        return {self.operating_point["classes"][0]: self.threshold}
+
+    @classmethod
+    def voting(cls, members: Sequence[Self]) -> Self:
+        if common_point([member.operating_point for member in members]) is None:
+            return members[0]
+        return replace(members[0], threshold=float(np.mean([member.threshold or 0.0 for member in members])))
 
     def loss(self, name: str = "cross_entropy", **options: Any) -> "nn.Module":
         from ecgtf.targets.losses import class_loss
@@ -63,4 +108,19 @@ class SingleLabel(Classes):
         }
 
     def decide(self, scores: np.ndarray) -> np.ndarray:
-        return np.array(self.outputs)[scores.argmax(axis=1)]
+        if self.threshold is None:
+            return np.array(self.outputs)[scores.argmax(axis=1)]
+        ((name, threshold),) = self.thresholds_by_class.items()
+        position = self.outputs.index(name)
+        others = np.where(np.arange(len(self.outputs)) == position, -np.inf, scores)
+        if self.outputs[-1] == UNREADABLE:  # it must beat the thresholded class too
+            others[scores.argmax(axis=1) != len(self.outputs) - 1, -1] = -np.inf
+        is_reached = self._evidence(scores, position) >= threshold
+        return np.array(self.outputs)[np.where(is_reached, position, others.argmax(axis=1))]
+
+    def _evidence(self, scores: np.ndarray, position: int) -> np.ndarray:
+        """The class's probability as `predict` shows it: given that the window is readable, and -1 if it is not."""
+        if self.outputs[-1] != UNREADABLE:
+            return scores[:, position]
+        readable = scores[:, :-1].sum(axis=1).clip(1e-12)
+        return np.where(scores.argmax(axis=1) == len(self.outputs) - 1, -1, scores[:, position] / readable)

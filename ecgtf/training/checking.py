@@ -38,6 +38,12 @@ def check_settings(settings: Settings) -> Frontend:
 def check_data(settings: Settings, windows: Windows, folds: list[np.ndarray], spec: ModelSpec) -> None:
     """Raise what could not be known before the data was."""
     target, is_final = windows.target, settings.protocol.name == "final"
+    target.check_point(settings.operating_point)
+    if settings.operating_point and not all("val" in split for split in folds):
+        raise ValueError(
+            "operating_point is chosen on a validation set, and this split has none. Leave it out, and choose it "
+            "later on other patients with ecgtf evaluate --refit."
+        )
     for name in {*[settings.evaluate_on] * (not is_final), *["val"] * settings.calibrate}:
         if not all(name in split for split in folds):
             raise ValueError(

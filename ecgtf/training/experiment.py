@@ -32,7 +32,7 @@ from ecgtf.training.finetuning import freeze, initialise, source_spec, start_gen
 from ecgtf.training.fitting import RESUME_FILE, fit_network
 from ecgtf.training.forecast import Forecast
 from ecgtf.training.pipelines import PipelineFitter, by_frame, frame_warning, rows_per_window
-from ecgtf.training.runs.about import about_model, about_run, imputation_notes
+from ecgtf.training.runs.about import about_data, about_model, about_run, described, imputation_notes
 from ecgtf.training.runs.folder import claim, run_folder
 from ecgtf.training.runs.identity import code_of
 from ecgtf.training.runs.provenance import learnt_from
@@ -105,8 +105,11 @@ class Experiment:
             if not self.is_main:
                 return None
             about = self._about(command) | about_model(models, target := self.windows.target)
+            about |= about_data(self.windows, self.split, target, about, self.settings.subgroups, frames=self._frames)
             results = pd.concat(predictions), self._history(), examples, self.settings.subgroups
-            return write_results(self.folder, about, target, self.windows, self.split, *results)
+            return write_results(
+                self.folder, about, target, self.windows, self.split, described(self.settings), *results
+            )
 
     def validation_score(self) -> float | None:
         """The finished run's macro-F1 on its validation sets, or a regression's MAE, as a mean over folds.
@@ -162,7 +165,7 @@ class Experiment:
         log.info("%s: %s%s", self._fold_name(fold), sizes, "; resuming" if resumes else "")
         torch.manual_seed(self._seed(fold))
         if self.is_classical:
-            self._save(self._pipelines.fit(split, self._seed(fold)), split, path)
+            self._save(self._new_pipeline(split, fold), split, path)
             return
         data = self.fold_data(fold)
         model = self._new_network(data, resumes)
@@ -171,10 +174,8 @@ class Experiment:
         )
         if not self.is_main:
             return
-        if "val" in split and (self.settings.calibrate or data.target.wants_tuning):
-            validation = self._batches(np.flatnonzero(split == "val"))
-            calibrate, mix = self.settings.calibrate, self.settings.calibration_mix
-            fit_decisions(self._on_device(model), validation, calibrate, self.settings.trainer.workers, mix)
+        if "val" in split and (self.settings.calibrate or self.settings.operating_point or data.target.wants_tuning):
+            fit_decisions(self._on_device(model), self._batches(np.flatnonzero(split == "val")), self.settings)
         write_csv(pd.DataFrame(history).assign(fold=fold), path.with_name("history.csv"))
         self._save(model, split, path)
 
@@ -194,6 +195,13 @@ class Experiment:
         scored = validations * batches["val"] + batches[self.settings.evaluate_on]
         may_stop_early = validates and loop.patience is not None and loop.patience < loop.max_epochs
         return Forecast(loop.max_epochs * (len(folds) - 1), len(folds), scored, may_stop_early)
+
+    def _new_pipeline(self, split: np.ndarray, fold: int) -> PipelineModel:
+        model, rows = self._pipelines.fit(split, self._seed(fold)), np.flatnonzero(split == "val")
+        if point := self.settings.operating_point:
+            tuned = model.spec.target.tuned(self._pipelines.score(model, rows), self.windows.targets[rows], point)
+            model.spec = model.spec.with_target(tuned)
+        return model
 
     def _new_network(self, data: ECGData, resumes: bool) -> NetworkModel:
         chosen, loop = self.settings.model, self.settings.trainer

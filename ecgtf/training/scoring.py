@@ -13,6 +13,7 @@ from ecgtf.evaluation.calibration import fit_calibration
 from ecgtf.inference.members import Member, NetworkModel, as_scores
 from ecgtf.inference.model import Model
 from ecgtf.targets import Target
+from ecgtf.training.settings import Settings
 
 
 def _loaded(model: Member | Model, batches: ScoringBatches, workers: int | None) -> Iterator[Batch]:
@@ -26,28 +27,22 @@ def score_batches(model: Member | Model, batches: ScoringBatches, workers: int |
     return np.concatenate([model.score(batch["signal"], batch["features"], batch.get("row")) for batch in loaded])
 
 
-def fit_decisions(
-    model: NetworkModel,
-    validation: ScoringBatches,
-    calibrate: bool,
-    workers: int | None,
-    mix: list[float] | None = None,
-) -> None:
-    """Put in the model's specification its calibration, if asked for, and what its target chooses, such as thresholds.
+def logits_of(model: NetworkModel, batches: ScoringBatches, workers: int | None = None) -> torch.Tensor:
+    """(rows, outputs), before any calibration."""
+    loaded = _loaded(model, batches, workers)
+    return torch.cat([model.logits(batch["signal"], batch["features"], batch.get("row")) for batch in loaded])
 
-    `mix` is the share of each class that the probabilities should assume, in place of the validation set's own.
-    """
-    spec, logits, targets = model.spec, [], []
-    for batch in _loaded(model, validation, workers):
-        logits.append(model.logits(batch["signal"], batch["features"], batch.get("row")))
-        targets.append(batch["target"])
-    raw, truth = torch.cat(logits), torch.cat(targets).numpy()
-    if calibrate:
-        patients = validation.windows.table["patient"].to_numpy()[np.concatenate(validation.parts)]
+
+def fit_decisions(model: NetworkModel, validation: ScoringBatches, settings: Settings) -> None:
+    """Put in the model's specification its calibration, if asked for, and its thresholds, if it has any."""
+    spec, rows, windows = model.spec, np.concatenate(validation.parts), validation.windows
+    raw, truth = logits_of(model, validation, settings.trainer.workers), windows.targets[rows]
+    if settings.calibrate:
+        patients, mix = windows.table["patient"].to_numpy()[rows], settings.calibration_mix
         weights = None if mix is None else weights_for_mix(truth, patients, mix)
         temperature, biases = fit_calibration(raw.numpy(), truth, weights)
         spec.temperature, spec.biases = float(temperature), biases.tolist()
-    model.spec = spec.with_target(spec.target.tuned(as_scores(raw, spec).numpy(), truth))
+    model.spec = spec.with_target(spec.target.tuned(as_scores(raw, spec).numpy(), truth, settings.operating_point))
 
 
 def weights_for_mix(targets: np.ndarray, patients: np.ndarray, mix: list[float]) -> np.ndarray:

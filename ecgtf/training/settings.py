@@ -10,7 +10,7 @@ from ecgtf.evaluation.subgroups import by_column
 from ecgtf.inference.members import CLASSICAL_NAMES
 from ecgtf.models.spec import Architecture, ImageSpec, ModelSpec, flat
 from ecgtf.registry import Part
-from ecgtf.targets import Target, as_target
+from ecgtf.targets import OperatingPoint, Target, as_target
 from ecgtf.training.instantiating import TARGET
 from ecgtf.training.losses import LossSettings
 from ecgtf.training.optimisers import Optimiser
@@ -74,6 +74,7 @@ class Settings:
     plugins: list[str] = field(default_factory=list)
     calibrate: bool = False
     calibration_mix: list[float] | None = None
+    operating_point: OperatingPoint = field(default_factory=OperatingPoint)
     seed: int = 0
     evaluate_on: str = "test"
     run_dir: str | None = None

@@ -1,54 +1,31 @@
 """`ecgtf compare`: finished runs side by side."""
 
 import argparse
-from collections.abc import Sequence
-from pathlib import Path
 
-from ecgtf.evaluation.comparison import compare, compare_groups, default_figures, name_groups
-from ecgtf.evaluation.runs import Run, read_run
 from ecgtf.files import write_csv
 from ecgtf.reports.console import print_comparison
-from ecgtf.run_folders import find_runs
+from ecgtf.workflows.common.comparing import compare_as_asked
 from ecgtf.workflows.common.overwriting import COMPARISON, check_outputs
+from ecgtf.workflows.common.pictures import picture_like, save_picture
 
 
 def run(args: argparse.Namespace) -> int:
     """Print the comparison, and return the exit code."""
-    if args.seed < 0:
-        raise ValueError(f"--seed must be 0 or more, not {args.seed}.")
-    if not args.runs and not args.group:
-        raise ValueError("Give the folders of the runs to compare, or --group NAME RUN [RUN ...].")
+    if args.plot and args.plot.suffix.lower() not in (".svg", ".pdf", ".png"):
+        raise ValueError(f"--plot must name a .svg, .pdf or .png file, not {args.plot}.")
+    if len(args.outputs) > bool(args.plot):
+        raise ValueError("--class chooses the one class that --plot draws. For several, use ecgtf paper.")
     check_outputs({args.csv: COMPARISON} if args.csv else {}, args.force)
-    left_out: list[str] = []
-    named: dict[str, list[Run]] = {}
-    for name, *folders in args.group:
-        if not folders or (Path(name) / "metrics.json").exists() or name in named:
-            raise ValueError(f"--group {name}: give a name, which is no run's or other group's, and then its runs.")
-        named[name] = _read([Path(folder) for folder in folders], [], left_out)
-    grouped = [run for runs in named.values() for run in runs]
-    loose = _read(args.runs, grouped, left_out)
-    figures = list(dict.fromkeys(args.metric or default_figures(loose + grouped)))
-    if named:
-        table, notes = compare_groups(dict(name_groups(loose)) | named, figures, args.seed)
-    else:
-        table, notes = compare(loose, figures, args.seed)
+    groups, table, notes = compare_as_asked(args)
+    if args.plot:
+        from ecgtf.reports.figures import compared_curves  # a table need not wait for Matplotlib
+        from ecgtf.reports.figures.parts import text_as_text
+
+        figure = compared_curves(groups, next(iter(args.outputs), None), args.seed)
+        check_outputs({args.plot: picture_like(figure, "compare")}, args.force)
+        with text_as_text(args.plot.suffix[1:].lower()):
+            save_picture(figure, args.plot, "compare", dpi=200)
     if args.csv:
         write_csv(table, args.csv)
-    print_comparison(table, left_out + notes)
+    print_comparison(table, notes)
     return 0
-
-
-def _read(folders: Sequence[Path], taken: Sequence[Run], notes: list[str]) -> list[Run]:
-    """The runs of the folders. A folder of several runs stands for those that are not given yet."""
-    runs, seen = [], {Path(run.name).resolve() for run in taken}
-    for folder in folders:
-        found, left_out = find_runs(folder)
-        notes += left_out
-        for path in found:
-            if path == folder or path.resolve() not in seen:
-                seen.add(path.resolve())
-                if (run := read_run(path)).is_scored or path == folder:
-                    runs.append(run)
-                else:
-                    notes.append(f"Left out, as it has no test set: {path}.")
-    return runs

@@ -57,7 +57,7 @@ def write_labels(folder, labels):
 
 def load(folder=None, task=None, **options):
     task = task or Task("mine", "folder", unit="recording", fs=100, folder=folder, leads="all", **options)
-    listed, inventory = list_sources(task, needs_patients=True)
+    listed, inventory, _ = list_sources(task, needs_patients=True)
     return load_sources(listed, task, Part("reference"), (), inventory)
 
 

@@ -48,13 +48,16 @@ def test_figures_match_scikit_learn_and_torchmetrics(make_predictions, n_classes
 
     for name in ("c0", "c1"):
         real, called, scores = truth == name, guess == name, rows[f"p_{name}"]
-        assert result["per_class"][name] == pytest.approx(
+        own = {key: value for key, value in result["per_class"][name].items() if "calibration" not in key}
+        assert own == pytest.approx(
             {
                 "support": real.sum(),
                 "patients": rows.patient[real].nunique(),
                 "sensitivity": sk.recall_score(real, called) if real.any() else None,
                 "specificity": sk.recall_score(~real, ~called),
                 "precision": sk.precision_score(real, called) if called.any() else None,
+                "npv": sk.precision_score(~real, ~called),
+                "brier": sk.brier_score_loss(real, scores, pos_label=True),
                 "f1": sk.f1_score(real, called) if (real | called).any() else None,
                 "roc_auc": sk.roc_auc_score(real, scores) if real.any() else None,
                 "pr_auc": sk.average_precision_score(real, scores) if real.any() else None,

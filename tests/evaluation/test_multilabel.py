@@ -37,13 +37,15 @@ def test_figures_match_scikit_learn(make_multilabel):
             assert scores[name] == pytest.approx(value, abs=1e-12)
             assert scores["intervals"][name][0] < value < scores["intervals"][name][1]
     truth, guess, scores = (matrix[:, 1] for matrix in matrices(rows))
-    assert result["per_class"]["sttc"] == pytest.approx(
+    assert {key: x for key, x in result["per_class"]["sttc"].items() if "calibration" not in key} == pytest.approx(
         {
             "support": truth.sum(),
             "patients": rows.patient[truth == 1].nunique(),
             "sensitivity": sk.recall_score(truth, guess),
             "specificity": sk.recall_score(1 - truth, 1 - guess),
             "precision": sk.precision_score(truth, guess),
+            "npv": sk.precision_score(1 - truth, 1 - guess),
+            "brier": sk.brier_score_loss(truth, scores),
             "f1": sk.f1_score(truth, guess),
             "roc_auc": sk.roc_auc_score(truth, scores),
             "pr_auc": sk.average_precision_score(truth, scores),
@@ -60,7 +62,9 @@ def test_each_resample_matches_scikit_learn_with_weights(make_multilabel, patien
     draws, weights = scorer.resampled(seed=3).overall, next(patient_weights(len(scorer.patients), seed=3))
     for draw in (0, 7):
         expected = peer_figures(rows, weights[draw][np.searchsorted(scorer.patients, rows.patient.tolist())])
-        assert {name: values[draw] for name, values in draws.items()} == pytest.approx(expected, abs=1e-6)
+        assert {name: values[draw] for name, values in draws.items() if name != "brier"} == pytest.approx(
+            expected, abs=1e-6
+        )
 
 
 def test_a_class_without_positives_is_named_and_left_out_of_the_means(make_multilabel):

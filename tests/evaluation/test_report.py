@@ -65,7 +65,7 @@ def test_report_is_self_contained_and_keeps_text_as_text(run, tmp_path):
     page = Page(tmp_path / "report.html")
     assert_tells_the_whole_story(page.text, metrics)
     assert not {"b-old", "script", "link"} & page.tags
-    assert [link[:15] for link in page.links] == ["data:image/png;"] * 4
+    assert [link[:11] for link in page.links] == ["data:image/"] * 5
 
 
 def test_report_from_labels_alone(make_predictions, tmp_path):
@@ -115,4 +115,4 @@ def test_multilabel_report_and_table(make_multilabel, tmp_path, capsys):
     for phrase in ("0.432", "I, aVR", "cuda", "bf16-mixed", "Correct", "Partly right", "Wrong", "no label"):
         assert phrase in page.text
     assert "b-old" not in page.tags
-    assert len(page.links) == 6
+    assert len(page.links) == 7

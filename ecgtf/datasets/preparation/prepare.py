@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from ecgtf.datasets.flow import Flow
 from ecgtf.datasets.preparation.choosing import Choice
 from ecgtf.datasets.preparation.describing import describe_rows
 from ecgtf.datasets.preparation.loading import Loaded, load_sources, some_of
@@ -41,7 +42,7 @@ def prepare_windows(
         thinned: False keeps exact copies, rare classes and the windows beyond the task's limits.
     """
     task, detector = task.as_published() if as_published else task, detector or Part("reference")
-    listed, inventory = list_sources(task, needs_patients=not as_published)
+    listed, inventory, flow = list_sources(task, needs_patients=not as_published)
     loaded = load_sources(listed, task, detector, features, inventory)
     task = loaded.task
     _require_windows(loaded.table, task, loaded)
@@ -49,9 +50,12 @@ def prepare_windows(
     synonyms = cache(partial(_synonyms, task))
     choice = Choice(task, *describe_rows(loaded.table, loaded.sources, task), synonyms, trained, notes)
     target = choice.target()
+    flow = _after_loading(flow, loaded).after("no_target", choice.table)
     if thinned:
         choice.table = choice.table if as_published else without_copies(choice.table, task.unit, notes)
+        flow = flow.after("copy", choice.table)
         target = choice.without_rare_classes(target)
+        flow = flow.after("rare_class", choice.table)
     table = _within_limits(choice.table, task, notes) if thinned else choice.table
     _require_windows(table, task, loaded)
     windows = Windows(
@@ -68,10 +72,16 @@ def prepare_windows(
         loaded.in_counts,
         choice.metadata.loc[table.index].reset_index(drop=True),
         target.kind,
+        flow.after("limit", table),
     )
     summary = target.summary(windows.described)
     log.info("%s: %d %ss of %d patients (%s)", task.name, len(table), task.unit, table["patient"].nunique(), summary)
     return windows
+
+
+def _after_loading(flow: Flow, loaded: Loaded) -> Flow:
+    cut = len(loaded.table) + loaded.counts["incomplete"]
+    return flow.after_listing("unreadable", loaded.sources, cut).after("no_window", loaded.table)
 
 
 def _synonyms(task: Task) -> dict[str, str]:

@@ -1,6 +1,7 @@
 """Which recordings a task reads: those of databases, of the simulator, or of a user's folder."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import pandas as pd
 from filelock import FileLock
 
+from ecgtf.datasets.flow import Flow
 from ecgtf.datasets.task import Task
 from ecgtf.files import cache_dir, data_dir
 from ecgtf.records import Record, read_record, simulator
@@ -113,12 +115,13 @@ def open_databases(task: Task) -> dict[str, Database]:
     return databases
 
 
-def list_sources(task: Task, needs_patients: bool) -> tuple[list[Source], dict[str, Inventory]]:
-    """The task's recordings, and how much of each database they are."""
+def list_sources(task: Task, needs_patients: bool) -> tuple[list[Source], dict[str, Inventory], Flow]:
+    """The task's recordings, how much of each database they are, and why others are not among them."""
     if task.labelling == "folder":
         sources = _folder_sources(task)
-        return sources, {"folder": Inventory(None, len(sources))}
-    sources, inventory, excluded = [], {}, set(task.exclude_records)
+        return sources, {"folder": Inventory(None, len(sources))}, Flow().after_listing("found", sources)
+    found: list[Source] = []
+    inventory, keeps_unlabelled, excluded = {}, {}, set(task.exclude_records)
     for name, database in open_databases(task).items():
         folder = database_folder(task, name)
         if task.download:
@@ -126,22 +129,26 @@ def list_sources(task: Task, needs_patients: bool) -> tuple[list[Source], dict[s
         present = list(database.recordings(folder, task.labelling))
         if absent := max(0, (database.size or 0) - len(present)):
             log.warning("%s: %d of %d records are absent from %s", name, absent, database.size, folder)
-        keeps_unlabelled = task.target or database.has_negatives(task.labelling) or name in task.source_labels
-        used = [
-            Source(name, database, recording)
-            for recording in present
-            if f"{name}/{recording.name}" not in excluded
-            and (recording.patient_is_known or not needs_patients)
-            and (recording.labels != () or recording.problem or keeps_unlabelled)
-        ]
-        sources += used
-        inventory[name] = Inventory(database.version, len(used), absent)
+        keeps_unlabelled[name] = task.target or database.has_negatives(task.labelling) or name in task.source_labels
+        found += [Source(name, database, recording) for recording in present]
+        inventory[name] = Inventory(database.version, 0, absent)
+    stays: dict[str, Callable[[str, Recording], object]] = {
+        "excluded": lambda name, each: f"{name}/{each.name}" not in excluded,
+        "unknown_patient": lambda name, each: each.patient_is_known or not needs_patients,
+        "no_label": lambda name, each: each.labels != () or each.problem or keeps_unlabelled[name],
+    }
+    sources, flow = found, Flow().after_listing("found", found)
+    for cause, rule in stays.items():
+        sources = [source for source in sources if rule(source.database, source.recording)]
+        flow = flow.after_listing(cause, sources)
+    for source in sources:
+        inventory[source.database].records_used += 1
     if not sources:
         raise FileNotFoundError(
             f"{task.folder or data_root(task)} holds no labelled record of data.databases={task.databases}. "
             "Set ECGTF_DATA to the folder that holds them, or run `ecgtf download`."
         )
-    return sources, inventory
+    return sources, inventory, flow
 
 
 def database_folder(task: Task, name: str) -> Path:

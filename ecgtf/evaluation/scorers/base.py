@@ -9,7 +9,10 @@ import pandas as pd
 
 from ecgtf.evaluation.bootstrap import patient_weights, percentile_interval
 from ecgtf.evaluation.tally import Floats, group_codes, plain
+from ecgtf.evaluation.usefulness import Estimate
 from ecgtf.targets import Target
+
+CURVE_POINTS = 201
 
 
 class Figures(NamedTuple):
@@ -74,6 +77,28 @@ class Scorer(ABC):
     def about_output(self, position: int) -> dict[str, Any]:
         """An output's counts, and those of its figures that are not resampled."""
 
+    def estimates(self, position: int) -> dict[str, Estimate]:
+        """Those of an output's figures whose intervals come from a formula."""
+        return {}
+
+    @abstractmethod
+    def curve_grid(self, position: int) -> Floats:
+        """Where an output's curves are read, (points,)."""
+
+    @abstractmethod
+    def curves(self, position: int, grid: Floats, weights: Floats) -> dict[str, Floats]:
+        """An output's curves by name, (resamples, points), for weights (resamples, patients); none if it has none."""
+
+    @classmethod
+    @abstractmethod
+    def outcomes(cls, target: Target, rows: pd.DataFrame) -> dict[str, Any]:
+        """The truth of any rows of split.csv, for the table of patients: each output's counts or quartiles."""
+
+    @classmethod
+    @abstractmethod
+    def recalibration(cls, target: Target, raw: Floats, truth: np.ndarray) -> tuple[float, Floats]:
+        """The temperature and biases with which `raw / temperature + biases` best fits the encoded truth."""
+
     @abstractmethod
     def details(self, seed: int) -> dict[str, Any]:
         """What metrics.json holds for this kind alone."""
@@ -137,4 +162,7 @@ class Scorer(ABC):
             | {figure: plain(values[k]) for figure, values in figures.per_output.items()}
             for k, name in enumerate(self.outputs)
         }
+        for k, name in enumerate(self.outputs):
+            for figure, estimate in self.estimates(k).items():
+                each[name][figure], bounds.setdefault(f"{self.each}_{figure}", {})[name] = estimate
         return {name: plain(value) for name, value in figures.overall.items()} | {self.each: each, "intervals": bounds}

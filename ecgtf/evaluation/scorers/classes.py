@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecgtf.evaluation.areas import RocArea, average_precision
-from ecgtf.evaluation.calibration import reliability
+from ecgtf.evaluation.areas import PrArea, RocArea, curves_on
+from ecgtf.evaluation.calibration import fit_calibration, reliability
 from ecgtf.evaluation.phrases import subject
-from ecgtf.evaluation.scorers.base import Figures, Scorer
-from ecgtf.evaluation.tally import Floats, class_figures, count_hits, mean_defined
-from ecgtf.targets.base import Classes
+from ecgtf.evaluation.scorers.base import CURVE_POINTS, Figures, Scorer
+from ecgtf.evaluation.tally import Floats, class_figures, count_hits, mean_defined, ratio
+from ecgtf.evaluation.usefulness import Estimate, calibration_line
+from ecgtf.targets.base import Classes, Target
 
 FEW_PATIENTS = 5
 DOMINANT_SHARE = 0.5
@@ -39,26 +40,63 @@ class ClassScorer(Scorer):
         self.scores = class_scores(predictions, self.outputs)
         rankable = np.flatnonzero(self.truth.any(0) & ~self.truth.all(0)).tolist()
         self._areas = {k: RocArea(self.scores[k], self.truth[:, k], self.patient) for k in rankable if k in self.scores}
+        self._pr_areas = {k: PrArea(self.scores[k], self.truth[:, k], self.patient) for k in self._areas}
         self._has_every_area = len(self._areas) == len(rankable)
+        # Margins give areas, but say nothing of calibration.
+        self._has_probabilities = all(scores.min() >= 0 and scores.max() <= 1 for scores in self.scores.values())
+        self._squared_errors = np.full((len(self.patients), len(self.outputs)), np.nan)
+        for k, scores in self.scores.items() if self._has_probabilities else ():
+            self._squared_errors[:, k] = np.bincount(self.patient, (scores - self.truth[:, k]) ** 2)
+
+    @classmethod
+    def known(cls, target: Target) -> list[str]:
+        return [*cls.always, "brier"]
 
     def by_class(self, weights: Floats, is_resample: bool) -> tuple[Floats, Figures]:
-        """The weighted tallies (resamples, 3, classes); and macro AUC with each class's figures."""
-        tally, areas = np.tensordot(weights, self.tallies, 1), np.full((len(weights), len(self.outputs)), np.nan)
+        """The weighted tallies (resamples, 3, classes); and macro AUC and the Brier score with each class's figures."""
+        tally, windows = np.tensordot(weights, self.tallies, 1), weights @ self.windows
+        roc, pr = np.full((2, len(weights), len(self.outputs)), np.nan)
         by_patient: np.ndarray = np.ascontiguousarray(weights.T, np.float32 if is_resample else np.float64)
         for k, area in self._areas.items():
-            areas[:, k] = area(by_patient)
+            roc[:, k], pr[:, k] = area(by_patient), self._pr_areas[k](by_patient)
         # A class without probabilities must not drop out of the mean unnoticed.
-        macro_auc = mean_defined(areas) if self._has_every_area else np.full(len(weights), np.nan)
-        per_class = class_figures(tally, weights @ self.windows) | {"roc_auc": areas}
-        return tally, Figures({"macro_auc": macro_auc}, per_class)
+        macro_auc = mean_defined(roc) if self._has_every_area else np.full(len(weights), np.nan)
+        brier = ratio(weights @ self._squared_errors, windows[:, None])
+        per_class = class_figures(tally, windows) | {"roc_auc": roc, "pr_auc": pr, "brier": brier}
+        return tally, Figures({"macro_auc": macro_auc, "brier": brier.mean(-1)}, per_class)
 
     def patients_of_outputs(self) -> np.ndarray:
         return (self.tallies[:, 1] > 0).sum(0)
 
     def about_output(self, position: int) -> dict[str, Any]:
-        truth = self.truth[:, position]
-        area = average_precision(self.scores[position], truth) if position in self._areas else None
-        return {"support": int(truth.sum()), "pr_auc": area}
+        return {"support": int(self.truth[:, position].sum())}
+
+    def estimates(self, position: int) -> dict[str, Estimate]:
+        if not (self._has_probabilities and position in self.scores):
+            return calibration_line([], [])
+        return calibration_line(self.scores[position], self.truth[:, position], self.patient)
+
+    def curve_grid(self, position: int) -> Floats:
+        return np.linspace(0, 1, CURVE_POINTS)
+
+    def curves(self, position: int, grid: Floats, weights: Floats) -> dict[str, Floats]:
+        if position not in self._areas:
+            return {}
+        roc, pr = curves_on(grid, self.scores[position], self.truth[:, position], self.patient, weights)
+        return {"roc": roc, "pr": pr}
+
+    @classmethod
+    def outcomes(cls, target: Target, rows: pd.DataFrame) -> dict[str, Any]:
+        assert isinstance(target, Classes)
+        flags, patient = target.flags(rows["label"]), pd.factorize(rows["patient"])[0]
+        return {
+            name: {"patients": len(np.unique(patient[has])), "windows": int(has.sum())}
+            for name, has in zip(target.outputs, flags.T, strict=True)
+        }
+
+    @classmethod
+    def recalibration(cls, target: Target, raw: Floats, truth: np.ndarray) -> tuple[float, Floats]:
+        return fit_calibration(raw, truth)
 
     def details(self, seed: int) -> dict[str, Any]:
         support = self.truth.sum(0)
@@ -79,12 +117,10 @@ class ClassScorer(Scorer):
         }
 
     def calibration(self, targets: np.ndarray) -> dict[str, Any]:
-        """The entry `calibration`, if every class has probabilities. Margins give areas, but no calibration."""
-        if len(self.scores) < len(self.outputs):
+        """The entry `calibration`, if every class has probabilities."""
+        if len(self.scores) < len(self.outputs) or not self._has_probabilities:
             return {}
-        probabilities = np.stack(list(self.scores.values()), 1)
-        are_probabilities = probabilities.min() >= 0 and probabilities.max() <= 1
-        return {"calibration": reliability(probabilities, targets)} if are_probabilities else {}
+        return {"calibration": reliability(np.stack(list(self.scores.values()), 1), targets)}
 
     def about_database(self) -> dict[str, Any]:
         hits, support, _ = self.tallies.sum(0)

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecgtf.evaluation.scorers.base import Figures, Scorer
+from ecgtf.evaluation.scorers.base import CURVE_POINTS, Figures, Scorer
 from ecgtf.evaluation.scorers.classes import FEW_PATIENTS
-from ecgtf.evaluation.tally import Floats, mean_defined, plain, ratio, require_columns
+from ecgtf.evaluation.tally import Floats, mean_defined, plain, quartiles, ratio, require_columns
 from ecgtf.targets import Target
 
 # Limits of agreement hold 95% of normally distributed errors.
@@ -62,6 +62,32 @@ class RegressionScorer(Scorer):
         reach = AGREEMENT_DEVIATIONS * errors.std()
         limits = [float(errors.mean() - reach), float(errors.mean() + reach)] if len(errors) > 1 else None
         return {"support": len(errors), "limits_of_agreement": limits}
+
+    def curve_grid(self, position: int) -> Floats:
+        errors = pd.Series(abs(self.errors[:, position])).dropna()
+        return np.linspace(0, errors.quantile(0.99) if errors.any() else 1, CURVE_POINTS)
+
+    def curves(self, position: int, grid: Floats, weights: Floats) -> dict[str, Floats]:
+        """`within` is the share of the rows whose absolute error is at most each value of the grid."""
+        if not (known := ~np.isnan(self.errors[:, position])).any():
+            return {}
+        counts = np.zeros((len(self.patients), len(grid) + 1))
+        np.add.at(counts, (self.patient[known], np.searchsorted(grid, abs(self.errors[known, position]))), 1)
+        within = (weights @ counts).cumsum(1)
+        return {"within": ratio(within[:, :-1], within[:, -1:])}
+
+    @classmethod
+    def outcomes(cls, target: Target, rows: pd.DataFrame) -> dict[str, Any]:
+        return {name: quartiles(rows[name].astype(float)) for name in target.outputs}
+
+    @classmethod
+    def recalibration(cls, target: Target, raw: Floats, truth: np.ndarray) -> tuple[float, Floats]:
+        """By least squares, with one slope for all columns. A slope that is not positive is left as it was."""
+        standard = (truth - target.options.get("mean", 0.0)) / target.options.get("scale", 1.0)
+        raw = np.where(np.isnan(standard), np.nan, raw)
+        x, y = (values - mean_defined(values.T) for values in (raw, standard))
+        slope = float(np.nansum(x * y) / np.nansum(x * x)) if np.nansum(x * y) > 0 else 1.0
+        return 1 / slope, np.nan_to_num(mean_defined((standard - slope * raw).T))
 
     def details(self, seed: int) -> dict[str, Any]:
         absolute = mean_defined(ratio(self._sums[:, 2], self._sums[:, 0]))

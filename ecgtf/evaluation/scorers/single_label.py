@@ -30,7 +30,7 @@ class SingleLabelScorer(ClassScorer):
 
     @classmethod
     def known(cls, target: Target) -> list[str]:
-        return [*cls.always, "macro_auc", "micro_f1", *["challenge_score"] * _is_challenge(target)]
+        return [*super().known(target), "macro_auc", "micro_f1", *["challenge_score"] * _is_challenge(target)]
 
     @classmethod
     def main(cls, target: Target) -> list[str]:

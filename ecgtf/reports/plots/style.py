@@ -1,4 +1,4 @@
-"""What the report's pictures share. Class names and captions stay in the HTML, out of reach of missing fonts."""
+"""What the report's pictures share."""
 
 import base64
 import io

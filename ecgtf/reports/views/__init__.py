@@ -4,8 +4,9 @@ from typing import Any
 
 from ecgtf.evaluation.scorers import target_of
 from ecgtf.reports.views.base import View
-from ecgtf.reports.views.classes import MultiLabelView, SingleLabelView
+from ecgtf.reports.views.multi_label import MultiLabelView
 from ecgtf.reports.views.regression import RegressionView
+from ecgtf.reports.views.single_label import SingleLabelView
 
 VIEWS: dict[str, type[View]] = {
     "single_label": SingleLabelView,

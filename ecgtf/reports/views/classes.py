@@ -1,27 +1,49 @@
 """How the results for classes read."""
 
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
 from typing import Any, ClassVar
 
 import pandas as pd
 
-from ecgtf.evaluation.figures import FIGURE_TITLES
-from ecgtf.evaluation.phrases import subject
+from ecgtf.evaluation.phrases import listing, subject
+from ecgtf.evaluation.runs import Run
 from ecgtf.reports import wording
-from ecgtf.reports.views.base import MAX_EXAMPLES, View
-from ecgtf.targets.base import Classes, split_labels
+from ecgtf.reports.tables.table import Cell, Table
+from ecgtf.reports.views.base import MAX_EXAMPLES, Drawings, View
+from ecgtf.targets import OperatingPoint
+from ecgtf.targets.base import Classes
 
-CLASS_TITLES = {
-    "sensitivity": "Sensitivity",
-    "specificity": "Specificity",
-    "precision": "Precision",
-    "f1": "F1",
+_OF_PROBABILITIES = {
     "roc_auc": "ROC area",
     "pr_auc": "PR area",
+    "brier": "Brier score",
+    "calibration_slope": "Calibration slope",
+    "calibration_intercept": "Calibration intercept",
 }
-_SHORT_TITLES = {"sensitivity": "Sens.", "specificity": "Spec.", "precision": "Prec.", "f1": "F1"}
+_OF_DECISIONS = {
+    "sensitivity": "Sensitivity",
+    "specificity": "Specificity",
+    "precision": "PPV",
+    "npv": "NPV",
+    "f1": "F1",
+}
+_LEGENDS = {
+    "roc_and_pr": "ROC and precision-recall curves of each class against the rest. A dot is the operating point.",
+    "areas": "The areas under each class's curves, with 95% intervals. The dotted line is at macro AUC.",
+    "calibration": "How often each class held, against its probability, in ten bins. A dot's area grows with its bin.",
+    "decision_curves": (
+        "Decision curves. The net benefit of acting from a probability p is TP/n - FP/n * p/(1 - p). The model is of "
+        "use where its curve is above both others."
+    ),
+}
+_FEW_TO_CHOOSE_ON = 10
+_NAMES_IN_A_SENTENCE = 8
+SHORT_TITLES = {"sensitivity": "Sens.", "specificity": "Spec.", "precision": "Prec.", "f1": "F1"}
 
 
-class _ClassView(View):
+class ClassView(View):
     """What one label and several labels share.
 
     Attributes:
@@ -31,6 +53,8 @@ class _ClassView(View):
     """
 
     template = "classes.html"
+    hints: ClassVar = {"outcomes": "A patient has a class if any of their rows does."}
+    other_intervals = "; those of the calibration slope and intercept use the sandwich variance, clustered by patient"
     target: Classes
     columns: ClassVar[dict[str, str]]
     averages: ClassVar[list[str]] = []
@@ -46,7 +70,7 @@ class _ClassView(View):
             sentences.append(f"{subject(names)} left out of macro AUC, for lack of negatives.")
         if "challenge_score" in metrics:
             sentences.append("The challenge score is that of CinC 2017: the mean F1 of normal, af and other.")
-        return sentences
+        return [*sentences, *self._threshold_notes()]
 
     def table(self) -> tuple[list[str], list[list[str]]]:
         rows = [
@@ -60,17 +84,124 @@ class _ClassView(View):
         ]
         return ["Class", f"{self.unit.capitalize()}s", *self.columns.values(), "F1 interval"], rows
 
-    def page(self, predictions: pd.DataFrame) -> dict[str, Any]:
-        from ecgtf.reports.plots import scores  # the terminal need not wait for Matplotlib
-
-        calibration, patients = self.metrics.get("calibration"), self.metrics["per_patient"].items()
+    def own_tables(self) -> dict[str, Table]:
+        scores, thresholds = self.metrics["per_class"], self.metrics.get("thresholds") or {}
+        counted: list[list[Cell]] = [
+            [
+                self.title(name),
+                each["support"],
+                each["patients"],
+                *(self.estimate(name, key) for key in _OF_PROBABILITIES),
+            ]
+            for name, each in scores.items()
+        ]
+        caption = (
+            "Each class against the rest, with 95% intervals. The Brier score is the mean squared error of the "
+            "probability. Ideally the slope is 1 and the intercept 0: a lower slope means probabilities that are too "
+            "extreme, and a lower intercept ones that are too high."
+        )
+        headers = ["Class", f"{self.unit.capitalize()}s", "Patients", *_OF_PROBABILITIES.values()]
+        decided: list[list[Cell]] = [
+            [
+                self.title(name),
+                *[thresholds.get(name)] * bool(thresholds),
+                *(self.estimate(name, key) for key in _OF_DECISIONS),
+            ]
+            for name in scores
+        ]
+        values = "PPV (precision) and NPV are the predictive values, and hold only where a class is as common as here."
         return {
-            "class_titles": CLASS_TITLES,
-            "colours": scores.class_colours(self.target.outputs),
-            "roc_and_pr": scores.roc_and_pr(predictions, self.target),
-            "reliability": scores.reliability_diagram(calibration, *self.reliability_axes) if calibration else None,
-            "patients": sorted(patients, key=lambda row: (-row[1]["errors"], row[1]["accuracy"])),
+            "classes": Table("Discrimination and calibration", caption, headers, counted),
+            "operating_points": Table(
+                "Operating points",
+                " ".join([*self.decision_methods(), values, wording.INTERVALS]),
+                ["Class", *["Threshold"] * bool(thresholds), *_OF_DECISIONS.values()],
+                decided,
+            ),
         }
+
+    def figures(self, run: Run, outputs: Sequence[str] = ()) -> Drawings:
+        from ecgtf.reports import figures
+
+        drawn = (figures.roc_and_pr, figures.class_forest, figures.calibration_curves, figures.decision_curves)
+        return {name: (partial(draw, run, outputs), _LEGENDS[name]) for name, draw in zip(_LEGENDS, drawn, strict=True)}
+
+    @property
+    def featured(self) -> list[str]:
+        """The classes in the order in which they get a panel: those of the operating point, then the commonest."""
+        scores = self.metrics["per_class"]
+        return sorted(scores, key=lambda name: (name not in self.aimed, -scores[name]["support"]))
+
+    @property
+    def compared(self) -> Sequence[str | None]:
+        return [None]
+
+    @property
+    def aimed(self) -> list[str]:
+        """The scored classes whose thresholds were chosen for a sensitivity or a specificity."""
+        classes = (self.metrics.get("operating_point") or {}).get("classes", ())
+        return [name for name in self.target.outputs if name in classes]
+
+    def named(self, classes: list[str]) -> str:
+        """A few classes by name, and many by their number."""
+        return listing(classes) if len(classes) <= _NAMES_IN_A_SENTENCE else f"{len(classes)} classes"
+
+    def how_chosen(self, aim: str | None = None) -> str:
+        """Where thresholds were chosen and for what, by default the operating point, as the end of a sentence."""
+        if aim is None:
+            ((figure, share),) = OperatingPoint(**self.metrics["operating_point"]).aim.items()
+            aim = f"a {figure} of at least {share:g}"
+        place = f"on the {wording.SETS[self.chosen_on].lower()} set" if self.chosen_on else "beforehand"
+        return f"chosen {place} for {aim}" + " (in each fold; their mean is shown)" * (self.metrics.get("folds", 1) > 1)
+
+    @property
+    def chosen_on(self) -> str | None:
+        """The set that chose the thresholds; None if they came with the model."""
+        return next((name for name in ("refit", "val") if name in self.metrics.get("participants", ["val"])), None)
+
+    def loss_title(self, name: str) -> str:
+        return name.replace("_", "-")
+
+    def training_methods(self, options: Mapping[str, Any]) -> Iterator[str]:
+        ways = ["by sampling"] * bool(options.get("balance.classes"))
+        ways += ["by weights in the loss"] * bool(options.get("loss.class_weights") or options.get("loss.emphasis"))
+        balanced = f"The classes were rebalanced {listing(ways)}" if ways else "The classes were not rebalanced"
+        if not options.get("calibrate"):
+            yield f"{balanced}, and the probabilities were not recalibrated."
+        else:
+            mix = f", for classes in the ratio {options['calibration_mix']}" if options.get("calibration_mix") else ""
+            yield f"{balanced}. Probabilities were recalibrated on the validation set (temperature and biases{mix})."
+
+    def _threshold_notes(self) -> Iterator[str]:
+        metrics = self.metrics
+        if metrics.get("thresholds") and metrics.get("evaluated_on") == "val":
+            yield "The thresholds were chosen on these same patients, so figures that depend on them are optimistic."
+        if chosen_on := metrics.get("participants", {}).get(self.chosen_on):
+            least = _FEW_TO_CHOOSE_ON * (metrics.get("folds", 1) if self.chosen_on == "val" else 1)
+            if few := [name for name in self.aimed if chosen_on["outcomes"][name]["patients"] < least]:
+                yield (
+                    f"Fewer than {_FEW_TO_CHOOSE_ON} of the patients who chose the thresholds have {', '.join(few)}, "
+                    "so other patients may be far from the operating point."
+                )
+        if withheld := [name for name in metrics.get("withheld", ()) if name in self.target.outputs]:
+            yield f"{subject(withheld)} never reported by this model, whatever the probability."
+
+    def page(self, run: Run) -> dict[str, Any]:
+        from ecgtf.reports import figures
+        from ecgtf.reports.figures.parts import NotInRunError
+        from ecgtf.reports.plots.scores import class_colours
+
+        patients = sorted(self.metrics["per_patient"].items(), key=lambda row: (-row[1]["errors"], row[1]["accuracy"]))
+        page = {"colours": class_colours(self.target.outputs), "patients": patients, "legends": _LEGENDS}
+        drawn: dict[str, Callable[[Run], Any]] = {
+            "roc_and_pr": partial(figures.roc_and_pr, key=False),
+            "reliability": figures.reliability_diagram,
+            "decision_curves": figures.decision_curves,
+        }
+        for name, draw in drawn.items():
+            with suppress(NotInRunError):  # a table of labels alone has no curves
+                page[name] = draw(run)
+        return page
 
     def examples(self, predictions: pd.DataFrame) -> pd.DataFrame:
         """A right and a wrong prediction for each label, drawn at random."""
@@ -81,46 +212,3 @@ class _ClassView(View):
 
     def _most_telling_first(self, rows: pd.DataFrame) -> pd.DataFrame:
         return rows.sort_values("wrong", kind="stable")
-
-
-class SingleLabelView(_ClassView):
-    """One label a window."""
-
-    columns = _SHORT_TITLES
-    reliability_axes = "Probability of the likeliest class", "Share that are right"
-
-    @property
-    def titles(self) -> dict[str, str]:
-        first = ["challenge_score"] if "challenge_score" in self.metrics else []
-        last = [] if self.metrics.get("macro_auc") is None else ["macro_auc"]
-        return {name: FIGURE_TITLES[name] for name in (*first, *self.scorer.always, *last)}
-
-    def verdict(self, label: str, predicted: str) -> dict[str, str]:
-        return {"label": label, "predicted": predicted, "verdict": "right" if label == predicted else "wrong"}
-
-
-class MultiLabelView(_ClassView):
-    """Several labels a window."""
-
-    columns = {"roc_auc": "AUC"} | _SHORT_TITLES
-    averages: ClassVar = ["macro-F1"]
-    reliability_axes = "Probability of a class", "Share that have the class"
-    hints: ClassVar = {
-        "figures": "An exact match has every label right.",
-        "calibration": "Every class of every row counts, so rare classes make the error small: read the curve too.",
-        "patients": "A row with any label wrong is an error.",
-    }
-
-    @property
-    def titles(self) -> dict[str, str]:
-        return super().titles | {"accuracy": "Exact match"}
-
-    def verdict(self, label: str, predicted: str) -> dict[str, str]:
-        true, said = split_labels(label), split_labels(predicted)
-        verdict = "right" if set(true) == set(said) else "partly" if set(true) & set(said) else "wrong"
-        return {"label": ", ".join(true) or "no label", "predicted": ", ".join(said) or "no label", "verdict": verdict}
-
-    def _most_telling_first(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """There are many combinations of labels, and the common ones come first."""
-        rarity = -rows.groupby("label")["label"].transform("size")
-        return rows.assign(rarity=rarity).sort_values(["rarity", "wrong"], kind="stable")

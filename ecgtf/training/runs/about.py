@@ -1,15 +1,18 @@
 """What metrics.json says of how a run was made, with the notes and warnings that follow from its settings."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from ecgtf.datasets import Windows
+from ecgtf.evaluation.participants import participants
+from ecgtf.evaluation.subgroups import Subgroups
 from ecgtf.models import ModelSpec
 from ecgtf.targets import Target
 from ecgtf.training.finetuning import seen_patients
-from ecgtf.training.runs.identity import setting_digest
+from ecgtf.training.runs.identity import dotted, setting_digest
 from ecgtf.training.settings import Settings
 
 
@@ -53,10 +56,37 @@ def about_model(specs: list[ModelSpec], target: Target) -> dict[str, Any]:
     about = {"model": spec.model.name, "target": target.kind, "classes": target.outputs, "unit": spec.unit}
     optional: dict[str, Any] = {"leads": spec.leads, "device": spec.device, "precision": spec.precision}
     optional["covariates"] = list(spec.covariates)
-    if spec.thresholds:
-        thresholds = dict(zip(spec.outputs, voted.options["thresholds"], strict=True))
-        optional["thresholds"] = {name: thresholds[name] for name in target.outputs}
+    chosen = voted.thresholds_by_class
+    optional["thresholds"] = {name: chosen[name] for name in target.outputs if name in chosen}
+    optional |= {key: voted.options.get(key) for key in ("operating_point", "withheld")}
+    optional["titles"] = {name: spec.titles[name] for name in target.outputs if name in spec.titles}
     return about | {key: value for key, value in optional.items() if value}
+
+
+def about_data(
+    windows: Windows,
+    used: pd.DataFrame,
+    target: Target,
+    about: dict[str, Any],
+    subgroups: Subgroups,
+    cause: str = "no_set",
+    frames: int = 1,
+) -> dict[str, Any]:
+    """`flow` and `participants`. `used` has each window's `split`, and `cause` says why the others have none.
+
+    Each window is `frames` rows of `windows`.
+    """
+    rows = windows.described.loc[used.index].assign(split=used["split"].to_numpy())
+    rows = rows.set_axis(rows.index // frames)
+    table = participants(rows, target, [*about.get("covariates", ()), *subgroups])
+    kept = windows.table.loc[rows.index.unique() * frames]
+    return {"participants": table} | ({"flow": windows.flow.after(cause, kept).counts()} if windows.flow else {})
+
+
+def described(settings: Settings) -> dict[str, Any]:
+    """The settings that the methods are written from, by dotted key."""
+    data = settings.data.as_published() if settings.protocol.name == "paper" else settings.data
+    return dotted(replace(settings, data=data).to_dict())
 
 
 def imputation_notes(spec: ModelSpec, windows: Windows) -> list[str]:

@@ -43,7 +43,7 @@ _LEARNING = (
 
 def identity(config: dict[str, Any]) -> dict[str, Any]:
     """The options of a complete configuration that change what a run learns, by dotted key."""
-    return _counted(_dotted(config))
+    return _counted(dotted(config))
 
 
 def _counted(flat: dict[str, Any]) -> dict[str, Any]:
@@ -61,11 +61,12 @@ def _counted(flat: dict[str, Any]) -> dict[str, Any]:
 def changed_options(before: dict[str, Any], now: Settings) -> list[str]:
     """The options that differ between a stored configuration and these settings, and that change what a run learns."""
     # An option that the stored one lacks had its default.
-    old, new = _counted(_defaults() | _dotted(before)), identity(now.to_dict())
+    old, new = _counted(_defaults() | dotted(before)), identity(now.to_dict())
     return sorted(key for key in old | new if old.get(key) != new.get(key))
 
 
-def _dotted(config: dict[str, Any]) -> dict[str, Any]:
+def dotted(config: dict[str, Any]) -> dict[str, Any]:
+    """A configuration's options by keys such as `model.name`."""
     flat: dict[str, Any] = {}
     for group, value in config.items():
         flat |= {f"{group}.{key}": inner for key, inner in value.items()} if isinstance(value, dict) else {group: value}

@@ -1,9 +1,9 @@
 """Scoring trained models on other data, with another detector, or with added noise."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -15,63 +15,22 @@ from ecgtf.datasets.metadata import check_columns
 from ecgtf.datasets.preparation.naming import without
 from ecgtf.datasets.preparation.sources import data_root
 from ecgtf.datasets.splitting.reuse import own_test_rows, unseen_rows
-from ecgtf.datasets.splitting.splits import SPLIT_COLUMNS, split_table
+from ecgtf.datasets.splitting.splits import split_table
 from ecgtf.evaluation.subgroups import Subgroups, by_column
-from ecgtf.files import read_csv
 from ecgtf.filters.noise import NoiseMixer
-from ecgtf.inference.locating import BUNDLED_FOLDER, BUNDLED_TRAINING_DATA, member_files, run_of
 from ecgtf.inference.members import BATCH_SIZE
-from ecgtf.inference.model import Model, load_model
+from ecgtf.inference.model import Model
 from ecgtf.records import standard_lead_name
 from ecgtf.registry import Part
 from ecgtf.reports.examples import pick_examples
 from ecgtf.reports.plots.examples import Example
-from ecgtf.targets import Target
-from ecgtf.training.runs import provenance
-from ecgtf.training.runs.about import about_model, imputation_notes
+from ecgtf.targets import OperatingPoint, Target
+from ecgtf.training.runs import provenance, refitting
+from ecgtf.training.runs.about import about_data, about_model, imputation_notes
+from ecgtf.training.runs.identity import dotted
 from ecgtf.training.runs.results import write_results
+from ecgtf.training.runs.trained import Trained
 from ecgtf.training.scoring import prediction_table, score_batches
-
-
-@dataclass
-class Trained:
-    """Models to be scored, and what is known of their training.
-
-    Attributes:
-        by_fold: A run's model for each fold. Anything else is one model, which may be an ensemble.
-        past: The rows of their split.csv; none for a model without its run.
-        run: The folder of the one run that they are from, if there is one.
-        trained_on: The databases that those without a run have learnt from; None if one of them does not say.
-    """
-
-    by_fold: dict[int, Model]
-    past: pd.DataFrame
-    run: Path | None
-    trained_on: provenance.Sets | None
-
-    @property
-    def model(self) -> Model:
-        """The first, which stands for all in what it takes."""
-        return next(iter(self.by_fold.values()))
-
-    @classmethod
-    def open(cls, source: Path) -> "Trained":
-        """From a run's folder, a model file, or a folder of runs."""
-        files = member_files(source)
-        runs = {file: run for file in files if (run := run_of(file))}
-        splits = {folder: read_csv(folder / "split.csv") for folder in {folder for folder, _ in runs.values()}}
-        if source in splits:
-            if len(files) != splits[source]["fold"].nunique():
-                raise FileNotFoundError(f"{source} is not finished. Run its training command again to complete it.")
-            return cls({runs[file][1]: load_model(file) for file in files}, splits[source], source, {})
-        model = load_model(files)
-        own = [splits[folder].query(f"fold == {fold}").assign(fold=0) for folder, fold in runs.values()]
-        if own:
-            return cls({0: model}, pd.concat(own), next(iter(splits)) if len(files) == 1 else None, {})
-        bundled = BUNDLED_TRAINING_DATA.get(source.stem) if source.parent == BUNDLED_FOLDER else None
-        each = [bundled if member.spec.trained_on is None else member.spec.trained_on for member in model.members]
-        trained_on = None if None in each else provenance.merged([sets or {} for sets in each])
-        return cls({0: model}, pd.DataFrame({name: [] for name in SPLIT_COLUMNS}), None, trained_on)
 
 
 @dataclass
@@ -86,6 +45,8 @@ class Evaluation:
         protocol: That of the run, if `task` cuts the run's own windows and its test set is to be scored again.
         as_published: Whether `task.published` applies.
         noise: A kind of noise to add, and its signal-to-noise ratio in dB.
+        refit: The share of the patients that refit the calibration and the thresholds, and are not scored.
+        point: What new thresholds are to reach. Without `refit`, the run's own validation set chooses them.
     """
 
     name: str
@@ -95,6 +56,8 @@ class Evaluation:
     protocol: str | None = None
     as_published: bool = False
     noise: tuple[str, float] | None = None
+    refit: float | None = None
+    point: OperatingPoint = field(default_factory=OperatingPoint)
 
 
 def rescore(
@@ -107,34 +70,73 @@ def rescore(
 ) -> dict[str, Any]:
     """Score each model on the windows that it has not been trained on, and write the results to `folder`."""
     spec, frontend = trained.model.spec, replace(trained.model.frontend, detector=asked.detector)
+    spec.target.check_point(asked.point)
     windows = _windows(trained, asked)
     rows_by_fold = {fold: rows for fold in trained.by_fold if len(rows := _rows(trained, asked, windows, fold))}
     if not rows_by_fold:
         raise ValueError("Every patient of that data was used to train or validate the model. Choose other data.")
-    scored = pd.concat(rows_by_fold.values())
+    unseen = pd.concat(rows_by_fold.values())
     noise = asked.noise and (NoiseMixer(spec.fs, [asked.noise[0]], "test", data_root(windows.task)), asked.noise[1])
     source = (windows, frontend) if noise else cleaned_once(windows, frontend)
     as_leads = spec.leads if spec.any_leads and windows.task.leads != spec.leads else None
     batches = partial(ScoringBatches, *source, batch_size=batch_size, noise=noise, as_leads=as_leads)
+    # Other data may never use one of the classes, and is then no evidence of its absence.
+    scored = spec.target if asked.protocol else spec.target.as_far_as(unseen)
+    about = _about(trained, asked, windows, unseen.index.unique(), scored)  # before a refit learns from these rows
+    models = {fold: model.to(device, batch_size) for fold, model in trained.by_fold.items()}
+    fitted_on = _rows_to_fit(trained, asked, windows, unseen)
+    for fold, rows in fitted_on.items():
+        models[fold] = refitting.refit(models[fold], batches(rows.index.to_numpy()), asked.point, bool(asked.refit))
+        refitting.remember(models[fold], windows, rows.index, trained.trained_on or None)
+    used = pd.concat([unseen, *fitted_on.values()])
+    set_aside = used["patient"][used["split"] == "refit"]
+    used = used[~(used["patient"].isin(set_aside) & (used["split"] == "test"))]
     predictions = []
     examples: list[Example] = []
-    for fold, rows in rows_by_fold.items():
-        model = trained.by_fold[fold].to(device, batch_size)
-        # Other data may never use one of the classes, and is then no evidence of its absence.
-        target = model.spec.target if asked.protocol else model.spec.target.as_far_as(scored)
+    for fold, rows in used[used["split"] == "test"].groupby("fold"):
+        model = models[cast(int, fold)]
+        target = model.spec.target if asked.protocol else model.spec.target.as_far_as(unseen)
         scores = score_batches(model, batches(rows.index.to_numpy()))[:, np.isin(spec.outputs, target.outputs)]
         predictions.append(prediction_table(rows, scores, target, windows))
         examples = examples or pick_examples(model.members[0], batches, predictions[-1], target)
     pooled = pd.concat(predictions)
     subgroups = {name: edges for name, edges in by_column(asked.subgroups).items() if name in pooled}
-    about = _about(trained, asked, windows, pooled.index.unique(), target)
     about["notes"] += [
         f"The data has no {name} to make subgroups by." for name in by_column(asked.subgroups) if name not in pooled
     ]
-    about |= {"command": command} | about_model([trained.by_fold[fold].spec for fold in rows_by_fold], target)
+    about |= {"command": command} | about_model([models[fold].spec for fold in pooled["fold"].unique()], target)
     about |= {"leads": windows.task.leads} if as_leads else {}
-    split = pd.concat([*_seen(trained, target), scored])
-    return write_results(folder, about, target, windows, split, pooled, None, examples, subgroups, own_split=False)
+    about |= about_data(windows, used, target, about, subgroups, "not_test" if asked.protocol else "seen")
+    if fitted_on:
+        about["model_file"] = refitting.MODEL_FILE
+        Model([member for model in models.values() for member in model.members]).save(folder / refitting.MODEL_FILE)
+    # To the audit, the patients of a refit are validation patients: seen, and so not to be among the scored.
+    split = pd.concat([*_seen(trained, target), used[used["split"] != "val"].replace({"split": {"refit": "val"}})])
+    options = dotted(spec.to_dict()) | {"data.fs": spec.fs, "data.window_s": spec.window_s, "noise": asked.noise}
+    options["data.resample"] = windows.task.resample
+    return write_results(folder, about, target, windows, split, options, pooled, None, examples, subgroups, False)
+
+
+def _rows_to_fit(
+    trained: Trained, asked: Evaluation, windows: Windows, unseen: pd.DataFrame
+) -> dict[int, pd.DataFrame]:
+    """For each fold, the rows that choose its new thresholds: a share of `unseen`, its validation set, or none."""
+    past, by_fold = trained.past, {}
+    patients = refitting.patients_to_refit(windows, unseen.index, asked.refit) if asked.refit else set()
+    shared_out = unseen[unseen["patient"].isin(patients) & ~unseen.index.duplicated()].assign(split="refit")
+    for fold in trained.by_fold if asked.refit or asked.point else ():
+        own = past[(past["fold"] == fold) & (past["split"] != "test")]
+        if asked.refit:
+            rows = shared_out[~shared_out["patient"].isin(own["patient"])]
+        else:
+            rows = split_table(windows, [np.where(own_test_rows(windows, own[own["split"] == "val"]), "val", "")])
+        if rows.empty:
+            raise ValueError(
+                "The model has no validation patients, or unseen ones, to choose thresholds on. Give other data with "
+                "--refit, as in data=chapman --refit 0.3."
+            )
+        by_fold[fold] = rows.assign(fold=fold)
+    return by_fold
 
 
 def _windows(trained: Trained, asked: Evaluation) -> Windows:

@@ -16,6 +16,7 @@ from ecgtf.evaluation.shortcut import spectrum_baseline
 from ecgtf.evaluation.subgroups import Subgroups
 from ecgtf.files import write_csv, write_json
 from ecgtf.inference.storage import FORMAT_VERSION
+from ecgtf.reports.methods import methods
 from ecgtf.reports.plots.examples import Example
 from ecgtf.reports.report import write_report
 from ecgtf.targets import Target
@@ -29,6 +30,7 @@ def write_results(
     target: Target,
     windows: Windows,
     split: pd.DataFrame,
+    options: dict[str, Any],
     predictions: pd.DataFrame,
     history: pd.DataFrame | None,
     examples: list[Example],
@@ -38,7 +40,7 @@ def write_results(
     """`about` names the experiment, protocol, model and classes. metrics.json comes last and marks a finished run.
 
     `own_split` says that every row of `split` is one of `windows`, so that the audit can fit its baseline on them.
-    With no `predictions` there are no figures.
+    `options` are the settings by dotted key, for the methods. With no `predictions` there are no figures.
     """
     about, predictions, figures = dict(about), predictions.reset_index(drop=True), {}
     warnings = about.pop("warnings", ())
@@ -62,6 +64,7 @@ def write_results(
     }
     if windows.detection:
         metrics["detection"] = windows.detection
+    metrics["methods"] = methods(metrics, options)
     write_csv(predictions, folder / "predictions.csv")
     write_report(folder / "report.html", metrics, predictions, history, examples)
     write_json(folder / "metrics.json", metrics)

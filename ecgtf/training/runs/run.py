@@ -7,6 +7,7 @@ import pandas as pd
 
 from ecgtf import evaluation
 from ecgtf.evaluation.figures import in_a_sentence
+from ecgtf.evaluation.runs import read_history
 from ecgtf.files import read_csv
 
 
@@ -36,8 +37,7 @@ class Run(evaluation.Run):
     @property
     def history(self) -> pd.DataFrame:
         """A row for each epoch and fold; empty for a classical model."""
-        files = [*self.folder.glob("history.csv"), *sorted(self.folder.glob("fold*/history.csv"))]
-        return pd.concat(map(read_csv, files), ignore_index=True) if files else pd.DataFrame()
+        return read_history(self.folder)
 
     def __repr__(self) -> str:
         figure = self.target.monitor

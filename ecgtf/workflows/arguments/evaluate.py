@@ -12,7 +12,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "run", metavar="MODEL", help="a run's or a sweep's folder, a model file or a bundled model's name"
     )
     parser.add_argument(
-        "overrides", nargs="*", help="data=TASK, data.KEY=VALUE, detector=NAME or subgroups=[...], as for train"
+        "overrides",
+        nargs="*",
+        help="data=TASK, data.KEY=VALUE, detector=NAME, subgroups=[...] or operating_point.KEY=VALUE, as for train",
+    )
+    parser.add_argument(
+        "--refit",
+        type=float,
+        metavar="SHARE",
+        help="refit calibration and thresholds on this share of the patients, score the others, and write the model",
     )
     parser.add_argument(
         "--noise", metavar="KIND", help="add white, mains, bw, ma or em noise, from stretches that training never uses"
