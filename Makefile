@@ -20,7 +20,7 @@ docs: .venv/.installed-dev
 	$(BIN)/mkdocs build --strict
 
 check-wheel: .venv/.installed-dev
-	$(BIN)/python scripts/check_wheel.py
+	$(BIN)/python scripts/checks/installation.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

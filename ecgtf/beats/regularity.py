@@ -3,7 +3,7 @@
 import math
 
 STANDARD_QRS_S = 0.099
-# The paper gives no values. These are the means on mitdb (DS1 and record 202) that scripts/benchmark_waves.py prints.
+# The paper gives no values. These are the means on mitdb (DS1 and record 202) that scripts/benchmarks/waves.py prints.
 NORMAL_BPM, ABNORMAL_BPM = 76.0, 88.0
 RULES = ("qrs", "qrs_rate", "fuzzy")
 

@@ -6,7 +6,7 @@
 4. The average, and each beat's departure from it, pass through Wiener gains. An ectopic beat, a dropped beat or
    fibrillation is such a departure, and is kept as far as it exceeds the noise.
 
-The constants were chosen on the tuning records of scripts/benchmark_denoisers.py, with the training half of nstdb.
+The constants were chosen on the tuning records of scripts/benchmarks/denoisers.py, with the training half of nstdb.
 """
 
 import numpy as np

@@ -68,7 +68,7 @@ def most_s_beats(figures: dict) -> dict:
 
 
 def comparison(name: str) -> dict:
-    """A table that scripts/papers/compare.py kept: its `subset` in words, `columns`, and `rows` by their first cell."""
+    """A table that papers/compare.py kept: its `subset` in words, `columns`, and `rows` by their first cell."""
     return json.loads((DOCS / "results" / "comparisons" / f"{name}.json").read_text(encoding="utf-8"))
 
 

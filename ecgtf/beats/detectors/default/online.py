@@ -49,7 +49,9 @@ class OnlineDetector:
         first, second, last = (np.ascontiguousarray(layer, dtype=np.float32) for layer in layers)
         # Compiled code checks no index, so the shapes are checked here.
         if (len(first), len(second), last.shape) != (EVIDENCE + 1, first.shape[1] + 1, (second.shape[1] + 1, 1)):
-            raise ValueError("The network's layers do not fit together. Make them with scripts/fit_detector.py.")
+            raise ValueError(
+                "The network's layers do not fit together. Make them with scripts/benchmarks/fit_detector.py."
+            )
         self._network = first, second, last
         self._taps = resampler_taps(self.fs)
         self._trace = np.empty((0, TRACE), dtype=np.float32)

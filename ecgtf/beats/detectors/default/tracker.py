@@ -41,7 +41,7 @@ TRACE = EVIDENCE + 2  # a traced candidate: its evidence, time in seconds and lo
 
 @cache
 def load_network() -> Network:
-    """Return the weights that scripts/fit_detector.py wrote."""
+    """Return the weights that scripts/benchmarks/fit_detector.py wrote."""
     layers = json.loads(NETWORK_PATH.read_text(encoding="utf-8"))["layers"]
     first, second, last = (np.array(layer, dtype=np.float32) for layer in layers)
     return first, second, last

@@ -1,6 +1,6 @@
 """Time the transforms and their peers in one run, and check the outputs. Exits 1 if a target is missed.
 
-python scripts/benchmark_transforms.py [superlet] [cwt] [fcwt] [training] [step] [long]
+python scripts/benchmarks/transforms.py [superlet] [cwt] [fcwt] [training] [step] [long]
 
 Needs mitdb in the data folder and the `benchmarks` extra; fCWT also needs FFTW (Debian's libfftw3-single3).
 Run it on an idle machine.

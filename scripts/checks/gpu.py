@@ -1,6 +1,6 @@
 """Check every transform on a GPU against the CPU, and time both. Exits 1 if one differs or fails.
 
-python scripts/check_gpu.py [--device cuda|cuda:1|mps|cpu] [--windows 32]
+python scripts/checks/gpu.py [--device cuda|cuda:1|mps|cpu] [--windows 32]
 
 It needs no data and no extra. The CPU's float64 result is the reference for values and gradients; both sides are timed
 in float32. With --device cpu it checks float32 against float64, and the two times should be about equal.

@@ -1,10 +1,10 @@
 """Measure `ecgtf predict`, `detect` and `stream` as whole commands, on real records.
 
-python scripts/benchmark_predict.py speed     time beside a peer, and peak memory, from one short file to a week
-python scripts/benchmark_predict.py gaps      how often a gap changes a label
-python scripts/benchmark_predict.py latency   the delay of beats sent to a pseudo-terminal in real time
-python scripts/benchmark_predict.py memory    the memory of a stream as hours pass
-python scripts/benchmark_predict.py faults    how many real windows are called unreadable
+python scripts/benchmarks/predict.py speed     time beside a peer, and peak memory, from one short file to a week
+python scripts/benchmarks/predict.py gaps      how often a gap changes a label
+python scripts/benchmarks/predict.py latency   the delay of beats sent to a pseudo-terminal in real time
+python scripts/benchmarks/predict.py memory    the memory of a stream as hours pass
+python scripts/benchmarks/predict.py faults    how many real windows are called unreadable
 
 They need Linux and the databases in the data folder.
 """

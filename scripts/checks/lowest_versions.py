@@ -1,6 +1,6 @@
 """Install the lowest versions that pyproject.toml allows, and run the demo and both exports with them.
 
-python scripts/check_lowest_versions.py [--extras onnx formats] [--folder DIR]
+python scripts/checks/lowest_versions.py [--extras onnx formats] [--folder DIR]
 
 It makes a virtual environment outside the checkout, which takes about 7 GB on Linux, and deletes it afterwards. With
 --folder the environment is kept there, and used again. Run it with the oldest Python that the package supports, since
@@ -16,7 +16,7 @@ import tempfile
 import venv
 from pathlib import Path
 
-PROJECT = Path(__file__).resolve().parents[1]
+PROJECT = Path(__file__).resolve().parents[2]
 IMPORT_FORMATS = "import bioread.data_reader, defusedxml, h5py, openpyxl, pydicom, sierraecg.xli, xlrd"
 
 

@@ -1,6 +1,6 @@
 """CPU time and peak memory of `read_record` on long files, beside pandas and edfio. Linux only.
 
-python scripts/benchmark_readers.py [--hours 24]
+python scripts/benchmarks/readers.py [--hours 24]
 """
 
 import argparse

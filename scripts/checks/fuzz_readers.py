@@ -1,6 +1,6 @@
 """Damage sample recordings at random, and list what makes the reader crash, hang or give an unclear error. Unix only.
 
-python scripts/fuzz_readers.py SAMPLE... [--seconds 60] [--seed 0] [--keep fuzz]
+python scripts/checks/fuzz_readers.py SAMPLE... [--seconds 60] [--seed 0] [--keep fuzz]
 
 Give small samples. A WFDB file is damaged while the other files of its record stay whole, and a file named
 labels* is read as a label table of its folder. Each case runs in a process of its own, under a cap on memory and CPU

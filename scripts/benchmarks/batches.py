@@ -1,6 +1,6 @@
 """Training windows a second, augmentation included and without the network, against an earlier release.
 
-    python scripts/benchmark_batches.py [--commit 04314f3] [EXPERIMENT ...]
+    python scripts/benchmarks/batches.py [--commit 04314f3] [EXPERIMENT ...]
 
 Both sides run that release's recipe, in turns, with no loader workers. It needs a git checkout and the databases.
 """
@@ -15,7 +15,7 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-CHECKOUT = Path(__file__).resolve().parents[1]
+CHECKOUT = Path(__file__).resolve().parents[2]
 # Each side defines `loader`, and then answers every line on its input with one timing.
 RELEASED = """
 from ecgtf.datasets.loading import FoldData

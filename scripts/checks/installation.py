@@ -1,7 +1,7 @@
 """Build the wheel, install it in a new environment, and use it outside the checkout.
 
 The new environment borrows this one's dependencies, so torch is not downloaded again.
-`python scripts/check_wheel.py git+file://$PWD` checks that way of installing instead.
+`python scripts/checks/installation.py git+file://$PWD` checks that way of installing instead.
 """
 
 import json
@@ -20,7 +20,7 @@ import pandas as pd
 from ecgtf.records.record import STANDARD_LEADS
 from ecgtf.records.simulator import simulate
 
-CHECKOUT = Path(__file__).resolve().parents[1]
+CHECKOUT = Path(__file__).resolve().parents[2]
 OWN_EXPERIMENT = """\
 # @package _global_
 defaults:
@@ -112,7 +112,7 @@ def use(ecgtf: Path, folder: Path) -> None:
 
     write_recordings(folder)
     install_plugin_package(ecgtf.parents[1])
-    run(ecgtf.with_name("python"), shutil.copy(CHECKOUT / "scripts/wheel_examples.py", folder), folder=folder)
+    run(ecgtf.with_name("python"), shutil.copy(CHECKOUT / "scripts/checks/wheel_examples.py", folder), folder=folder)
 
     (folder / "mine.py").write_text(PLUGIN)
     printed = command("train experiment=demo plugins=[mine.py] model.name=tiny +model.width=16 +augment.scale.factor=3")

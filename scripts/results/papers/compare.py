@@ -1,6 +1,6 @@
 """Repeat the publications' own comparisons, and print their tables.
 
-    python scripts/papers/compare.py NAME ... [--keep]
+    python scripts/results/papers/compare.py NAME ... [--keep]
 
 Names may hold wildcards, as in "kaur-*". --keep stores the tables that docs/publications.md is built from.
 """
@@ -14,7 +14,7 @@ from pathlib import Path
 
 from ecgtf.files import write_text
 
-KEPT = Path(__file__).resolve().parents[2] / "docs" / "results" / "comparisons"
+KEPT = Path(__file__).resolve().parents[3] / "docs" / "results" / "comparisons"
 # Each is a function of its module, with underscores for the hyphens.
 MODULES = {
     "detection": (

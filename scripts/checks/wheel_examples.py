@@ -1,4 +1,4 @@
-"""The Python interface as a user meets it. check_wheel.py runs this against the wheel, in an empty folder."""
+"""The Python interface as a user meets it. installation.py runs this against the wheel, in an empty folder."""
 
 from pathlib import Path
 
