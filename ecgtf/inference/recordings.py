@@ -54,7 +54,8 @@ class Outcome:
         notes: What the reader had to infer or mend.
         warnings: Sentences on what the model was given.
         has_twelve_leads: Whether it is a twelve-lead ECG, however many of them were read.
-        lead: The one lead that its page shows, if that was asked for.
+        lead: The one lead that its page follows, if that was asked for.
+        inputs: What the model was given, likewise.
     """
 
     source: Source
@@ -65,6 +66,7 @@ class Outcome:
     warnings: list[str] = field(default_factory=list)
     has_twelve_leads: bool = False
     lead: Record | None = None
+    inputs: "Inputs | None" = None
 
     @property
     def sentences(self) -> list[str]:
@@ -82,7 +84,7 @@ class Pass:
         options: Those of `read_record`: fs, unit, lead and lead_names.
         metadata: Gives what is known of each recording's patient.
         advance: Hears how far the network has got in the recordings that it has in hand.
-        keeps_lead: Whether each outcome holds its `lead`. Recordings then go one by one.
+        keeps_lead: Whether each outcome holds its `lead` and `inputs`. Recordings then go one by one.
     """
 
     model: "Model"
@@ -124,9 +126,10 @@ class Pass:
             return outcome, None
         outcome.duration, outcome.warnings = record.duration, inputs.warnings + imputed
         outcome.has_twelve_leads = set(map(standard_lead_name, (*record.leads, *record.unread_leads))) >= _INDEPENDENT
+        inputs = replace(inputs, covariates=covariates)
         if self.keeps_lead:
-            outcome.lead = _shown_lead(inputs)
-        return outcome, replace(inputs, covariates=covariates)
+            outcome.lead, outcome.inputs = _shown_lead(inputs), inputs
+        return outcome, inputs
 
     def _read(self, source: Source) -> tuple[Record, str | int | None]:
         """The record, with few more leads than the model needs, and the lead still to be chosen from it."""

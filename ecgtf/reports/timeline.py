@@ -11,7 +11,7 @@ from ecgtf.datasets.task import UNREADABLE
 from ecgtf.filters.gaps import missing_runs
 from ecgtf.models.spec import ModelSpec
 from ecgtf.records import Record
-from ecgtf.reports import episodes
+from ecgtf.reports import episodes, resting
 from ecgtf.reports.plots import timeline as timeline_plots
 from ecgtf.reports.recording_pages import write_page
 
@@ -30,8 +30,12 @@ def write_timeline(
     spec: ModelSpec,
     model_name: str,
     warnings: Sequence[str] = (),
+    leads: Record | None = None,
 ) -> None:
-    """`record` holds the one lead to show, `peaks` are its R peaks, and `table` is from `label_signal`."""
+    """`record` holds the one lead to follow, `peaks` are its R peaks, and `table` is from `label_signal`.
+
+    `leads` are all those that a model of several saw. They are shown on sheets: whole, if it is a resting ECG.
+    """
     found, medians = episodes.labels_in(table, spec.classes), episodes.median_values(table)
     has_labels, table = "label" in table, table.assign(label=episodes.labels_of(table))
     highest = table.filter(regex="^p_").max().fillna(0).rename(lambda column: column.removeprefix("p_"))
@@ -47,17 +51,22 @@ def write_timeline(
     ranked = runs.assign(rank=runs.groupby("label")["seconds"].rank(method="first", ascending=False))
     listed = ranked.sort_values(["rank", "start_s"]).head(MAX_EPISODES).sort_index().to_dict("records")
     rates = _heart_rates(record, peaks, table)
+    whole = leads if record.duration <= resting.LONGEST_RESTING_S and spec.unit != "beat" else None
     strips = []
-    for row in _rows_to_show(table, record.duration):
+    for row in [] if whole else _rows_to_show(table, record.duration):
         start_s, end_s = _strip_bounds(row, record.duration)
         inside = table[(table["end_s"] > start_s) & (table["start_s"] < end_s)] if spec.unit == "beat" else None
-        picture = timeline_plots.strip(record, peaks, start_s, end_s, colours, inside)
+        if leads and inside is None:
+            picture = resting.sheet_picture(leads, start_s, end_s)
+        else:
+            picture = timeline_plots.strip(record, peaks, start_s, end_s, colours, inside)
         rate, is_read = rates.loc[row["start_s"] : row["end_s"]].median(), row["label"] and not row["fault"]
         scores = ", ".join(episodes.answers(row, spec.titles)) if is_read else None
         strips.append({"row": row, "picture": picture, "rate": rate, "scores": scores})
 
     is_single = len(table) == 1 and (spec.unit == "recording" or spec.n_leads > 1 or not has_labels)
-    fits_a_strip = is_single and record.duration <= STRIP_S[1]
+    fits_a_strip = is_single and (bool(whole) or record.duration <= STRIP_S[1])
+    used, is_readable = episodes.leads_used(table), not table["fault"].any()
     write_page(
         path,
         "timeline.html",
@@ -65,10 +74,15 @@ def write_timeline(
         model_name,
         record=record,
         warnings=warnings,
-        leads_used=episodes.leads_used(table),
+        leads_used=used,
+        on_sheets=bool(leads) and spec.unit != "beat",
+        sheets=resting.resting_sheets(whole) if whole else {},
+        measured=resting.measured(whole, used) if whole and is_readable else None,
+        answer=table.iloc[0] if is_single else None,
         has_labels=has_labels,
         is_single=is_single,
-        probabilities=ranking[ranking.index.isin(classes)].to_dict() if is_single and not table["fault"].any() else {},
+        probabilities=ranking.to_dict() if is_single and is_readable else {},
+        foremost=classes,
         found=found,
         withheld=spec.target.options.get("withheld", ()),
         medians=medians,

@@ -1,27 +1,31 @@
-"""`ecgtf plot`: an excerpt of a recording with its images, modes or clusters, or the responses of filters."""
+"""`ecgtf plot`: an excerpt of a recording as a sheet, images, modes or clusters; or the responses of filters."""
 
 import argparse
 import json
 import math
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from ecgtf.records import Record
+from ecgtf.records import Record, read_record
 from ecgtf.reports.plots.analyses import dmd_figure, pcwa_figure, scattering_figure
 from ecgtf.reports.plots.responses import Filter, named_filter, response_figure
+from ecgtf.reports.plots.sheet import DPI, sheet_figure
+from ecgtf.reports.plots.sheet_layout import Layout
 from ecgtf.reports.plots.transforms import Excerpt, transform_figure
 from ecgtf.transforms import GSMD, TRANSFORMS, build_transform, frequency_grid
-from ecgtf.workflows.common.options import read_lead
+from ecgtf.workflows.common.options import read_lead, record_options
 from ecgtf.workflows.common.overwriting import check_outputs
-from ecgtf.workflows.common.pictures import picture_like, save_picture
+from ecgtf.workflows.common.pictures import check_format, marked_picture, picture_like, save_picture
 
 ROWS, FRAMES = 256, 900
 BASELINE_HZ = 0.5
 RESPONSE_FS = 360.0
-FORMATS = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
+DEFAULT_DPI = 100
+SHEETS: dict[str, Layout] = {"sheet": "standard", "leads": "rows"}
 
 
 def run(args: argparse.Namespace) -> int:
@@ -30,20 +34,29 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError("Give either a record, or --response and the filters to draw.")
     kind = "plot" if args.show == "transforms" else args.show
     output = args.output or Path("response.png" if args.response else f"{Path(args.record).stem}_{kind}.png")
-    if output.suffix.lower() not in FORMATS:
-        raise ValueError(f"Cannot draw into {output}: end its name with one of {', '.join(FORMATS)}.")
+    check_format(output)
     drawable = [name for name in TRANSFORMS if name != "scattering"]  # its rows are paths, not frequencies
     if unknown := [name for name in args.transforms if name not in drawable]:
         raise ValueError(f"--transforms cannot draw {unknown[0]}. Choose from {', '.join(drawable)}.")
     if args.modes < 0:
         raise ValueError(f"--modes must be 0 or more, not {args.modes}.")
-    if not 30 <= args.dpi <= 600:
+    if args.dpi is not None and not 30 <= args.dpi <= 600:
         raise ValueError(f"--dpi must be from 30 to 600, not {args.dpi}.")
-    figure = _responses(args) if args.response else _of_record(args)
-    check_outputs({output: picture_like(figure, "plot")}, args.force, [Path(args.record)] if args.record else [])
-    save_picture(figure, output, "plot", args.dpi)
+    is_sheet = args.show in SHEETS and not args.response
+    figure = _responses(args) if args.response else _sheet(args) if is_sheet else _of_record(args)
+    own = marked_picture("plot") if is_sheet else picture_like(figure, "plot")
+    check_outputs({output: own}, args.force, [Path(args.record)] if args.record else [])
+    save_picture(figure, output, "plot", args.dpi or (DPI if is_sheet else DEFAULT_DPI))
     print(f"Wrote {output}")
     return 0
+
+
+def _sheet(args: argparse.Namespace) -> Figure:
+    record = read_record(args.record, **record_options(args) | {"lead": None})
+    if args.lead is not None:
+        rows = [record.lead_index(name.strip()) for name in args.lead.split(",")]
+        record = replace(record, signal=record.signal[rows], leads=[record.leads[row] for row in rows])
+    return sheet_figure(record, args.start, args.duration, layout=SHEETS[args.show], title=args.title)
 
 
 def _of_record(args: argparse.Namespace) -> Figure:

@@ -133,14 +133,17 @@ class _Writer:
         import pandas as pd
 
         from ecgtf.beats import detect_rpeaks
+        from ecgtf.inference.shown import leads_seen
         from ecgtf.reports.timeline import write_timeline
 
-        assert outcome.lead
+        assert outcome.lead and outcome.inputs
         name, detector = shown(Path(str(outcome.source)).name), self._model.frontend.live_detector
         lead = replace(outcome.lead, name=name)
         peaks = detect_rpeaks(lead.signal[0], lead.fs, detector.name, **detector.options)
         warnings = [shown(sentence) for sentence in outcome.sentences] + self._hints * outcome.has_twelve_leads
-        write_timeline(path, lead, peaks, pd.DataFrame(outcome.columns), self._model.spec, self._model_name, warnings)
+        spec, table = self._model.spec, pd.DataFrame(outcome.columns)
+        leads = leads_seen(outcome.inputs) if spec.n_leads > 1 else None
+        write_timeline(path, lead, peaks, table, spec, self._model_name, warnings, leads)
 
     def _say(self, text: str) -> None:
         print(shown(text), file=sys.stderr if self._plan.is_printed else sys.stdout, flush=True)

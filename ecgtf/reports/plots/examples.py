@@ -7,10 +7,15 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
+from ecgtf.records import Record
+from ecgtf.reports.plots import sheet
+from ecgtf.reports.plots.sheet_layout import MM_A_SECOND, PULSE_MM, ROW_S, lay_out
 from ecgtf.reports.plots.style import INK, restyle
 
 _BAND = LinearSegmentedColormap.from_list("evidence", ["white", "#ffb25e"])
 _LEAD_NAME_LENGTH = 6
+_CROP_COLOUR = (0.18, 0.47, 0.82, 0.1)
+_IMAGE_MM, _AXIS_MM = 20.0, 9.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +33,8 @@ class Example:
         freqs: The frequency in hertz of each row of `image`, (F,).
         cam: Grad-CAM from 0 to 1, (F, W). Without an image it may have one row, which is drawn behind the signal.
         leads: The name of each row of `signal`.
+        recording: What `signal` was cut from, to be drawn on ECG paper in its place.
+        start_s: Where `signal` starts in `recording`.
     """
 
     signal: np.ndarray
@@ -39,6 +46,8 @@ class Example:
     freqs: np.ndarray | None = None
     cam: np.ndarray | None = None
     leads: list[str] | None = None
+    recording: Record | None = None
+    start_s: float = 0.0
 
 
 def example_picture(example: Example) -> Figure:
@@ -52,6 +61,8 @@ def example_picture(example: Example) -> Figure:
     duration = signal.shape[1] / example.fs
     cam = None if example.cam is None else np.atleast_2d(np.asarray(example.cam, float))
     is_band = cam is not None and example.image is None and len(cam) == 1
+    if example.recording:
+        return _on_paper(example, example.recording, cam, duration)
     heights = [max(1.05, 0.36 * len(signal))] + [1.05] * ((example.image is not None) + (cam is not None) - is_band)
     height = 0.55 + sum(heights)
     figure = Figure(figsize=(5.4, height))
@@ -69,6 +80,30 @@ def example_picture(example: Example) -> Figure:
     panels[-1].set_xlabel("Time (s)", labelpad=1)
     for axes in panels:
         restyle(axes)
+    return figure
+
+
+def _on_paper(example: Example, record: Record, cam: np.ndarray | None, duration: float) -> Figure:
+    """The sheet of up to a minute, or less of many leads, with the crop shaded; and below it the crop's image."""
+    start_s, end_s = example.start_s, example.start_s + duration
+    length = min(record.duration, max(duration, ROW_S * max(1, 6 // len(record.leads))))
+    paper = lay_out(record, float(np.clip((start_s + end_s - length) / 2, 0, record.duration - length)), length)
+    count, top = (example.image is not None) + (cam is not None), 1 + paper.height + sheet.FOOTER_MM
+    figure = sheet.blank_page(top + count * _IMAGE_MM + _AXIS_MM * bool(count))
+    is_crop = duration < record.duration
+    sheet.draw_sheet(figure, paper, 1, [(None, start_s, end_s, _CROP_COLOUR)] * (is_crop and count > 0))
+    # A crop that is the whole row lies under its own beats.
+    left, width = sheet.MARGIN_MM + PULSE_MM, MM_A_SECOND * min(length, ROW_S)
+    panels = [sheet.panel(figure, left, top + row * _IMAGE_MM, width, _IMAGE_MM - 2) for row in range(count)]
+    if example.image is not None:
+        _show(panels[0], example.image, example.freqs, duration, "viridis")
+    if cam is not None:
+        _show_cam(panels[-1], cam, example, duration)
+    for axes in panels:
+        restyle(axes)
+        axes.tick_params(labelbottom=axes is panels[-1])
+    if panels:
+        panels[-1].set_xlabel("Time in the shaded crop (s)" if is_crop else "Time (s)", labelpad=1, size=8.5)
     return figure
 
 

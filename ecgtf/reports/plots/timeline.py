@@ -68,7 +68,7 @@ def overview(
     low, high = np.fmin.reduceat(x, starts), np.fmax.reduceat(x, starts)
     signal.fill_between(starts / record.fs, low, high, color=_INK, linewidth=0.4)
     signal.set_ylabel(_signal_title(record))
-    return _encoded(figure, "png")
+    return encoded(figure, "png")
 
 
 def strip(
@@ -96,7 +96,7 @@ def strip(
     image.set_yticks(np.log10([2, 5, 10, 30]), ["2", "5", "10", "30"])
     image.set_ylabel("Superlet (Hz)")
     image.grid(visible=False)
-    return _encoded(figure, "webp")
+    return encoded(figure, "webp")
 
 
 def _draw_probabilities(axes: Axes, table: pd.DataFrame, curves: dict[str, str], duration: float) -> None:
@@ -160,7 +160,8 @@ def _panels(inches: list[float], start_s: float, end_s: float) -> tuple[Figure, 
     return figure, panels
 
 
-def _encoded(figure: Figure, kind: str) -> str:
+def encoded(figure: Figure, kind: str, dpi: float = 140) -> str:
+    """The figure as a "png" or "webp" that a page holds within itself."""
     picture = io.BytesIO()
-    figure.savefig(picture, format=kind, dpi=140, pil_kwargs={"quality": 85, "method": 2} if kind == "webp" else None)
+    figure.savefig(picture, format=kind, dpi=dpi, pil_kwargs={"quality": 85, "method": 2} if kind == "webp" else None)
     return f"data:image/{kind};base64,{base64.b64encode(picture.getvalue()).decode()}"

@@ -13,9 +13,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("record", nargs="?", help="a WFDB record or any supported file")
     parser.add_argument(
         "--show",
-        choices=("transforms", "dmd", "scattering", "pcwa"),
+        choices=("transforms", "sheet", "leads", "dmd", "scattering", "pcwa"),
         default="transforms",
-        help="GSMD modes and time-frequency images (the default), dynamic modes, a scattergram, or PCWA's clusters",
+        help="GSMD modes and time-frequency images (the default); the twelve-lead sheet or every lead in full, to "
+        "scale (--lead I,V1 chooses some); dynamic modes, a scattergram, or PCWA's clusters",
     )
     parser.add_argument(
         "--response",
@@ -41,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--wavelet", choices=WAVELETS, default="ricker", help="for --show pcwa (default: ricker)")
     parser.add_argument("--raw", action="store_true", help="transform the signal itself, not the sum of its modes")
     parser.add_argument("--title", help="the heading (default: the record and the lead)")
-    parser.add_argument("--dpi", type=int, default=100, help="pixels an inch, from 30 to 600 (default: 100)")
+    parser.add_argument("--dpi", type=int, help="pixels an inch, from 30 to 600 (default: 100; 6 a mm for a sheet)")
     parser.add_argument(
         "-o",
         "--output",

@@ -12,6 +12,7 @@ from ecgtf.workflows.common.overwriting import Kind
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+FORMATS = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
 _END_BYTES = 2**16
 _POINTS_AN_INCH = 72
 _VECTOR_SIZE = re.compile(rb'<svg[^>]* width="([\d.]+)pt" height="([\d.]+)pt"|/MediaBox \[ 0 0 ([\d.]+) ([\d.]+) \]')
@@ -19,7 +20,14 @@ _VECTOR_SIZE = re.compile(rb'<svg[^>]* width="([\d.]+)pt" height="([\d.]+)pt"|/M
 _DEFAULT_ENDINGS = ("_plot", "_dmd", "_scattering", "response")
 
 
-def save_picture(figure: "Figure", path: Path, command: str, dpi: int) -> None:
+def check_format(path: Path) -> Path:
+    """The path, if its suffix names a format that can be drawn."""
+    if path.suffix.lower() not in FORMATS:
+        raise ValueError(f"Cannot draw into {path}: end its name with one of {', '.join(FORMATS)}.")
+    return path
+
+
+def save_picture(figure: "Figure", path: Path, command: str, dpi: float) -> None:
     """Write the figure in the format of the path's suffix, marked as drawn by `ecgtf command`."""
     mark, suffix = _mark(command), path.suffix.lower()
     marked: dict[str, Any] = {"metadata": {"Software" if suffix == ".png" else "Creator": mark}}
@@ -27,22 +35,30 @@ def save_picture(figure: "Figure", path: Path, command: str, dpi: int) -> None:
         figure.savefig(temporary, dpi=dpi, **({"pil_kwargs": {"comment": mark}} if "jp" in suffix else marked))
 
 
+def marked_picture(command: str) -> Kind:
+    """The pictures that carry the command's mark."""
+    return Kind(f"a picture that ecgtf {command} drew", lambda path: _mark(command).encode() in _ends(path))
+
+
 def picture_like(figure: "Figure", command: str) -> Kind:
     """The command's pictures. Those of ecgtf 0.3 have no mark, and are known by having the size of `figure`."""
 
     def recognises(path: Path) -> bool:
-        with path.open("rb") as file:
-            ends = file.read(_END_BYTES)
-            file.seek(max(len(ends), path.stat().st_size - _END_BYTES))  # a PDF names its maker last
-            ends += file.read()
-        if _mark(command).encode() in ends:
+        if _mark(command).encode() in (ends := _ends(path)):
             return True
         if b"Matplotlib" not in ends and not ends.startswith(b"\xff\xd8"):  # it signs everything but a JPEG
             return False
         same_width, same_height = np.isclose(_inches(path, ends), figure.get_size_inches(), rtol=0, atol=0.04)
         return bool(same_width and (same_height or path.stem.endswith(_DEFAULT_ENDINGS)))
 
-    return Kind(f"a picture that ecgtf {command} drew", recognises)
+    return Kind(marked_picture(command).title, recognises)
+
+
+def _ends(path: Path) -> bytes:
+    with path.open("rb") as file:
+        start = file.read(_END_BYTES)
+        file.seek(max(len(start), path.stat().st_size - _END_BYTES))  # a PDF names its maker last
+        return start + file.read()
 
 
 def _mark(command: str) -> str:
