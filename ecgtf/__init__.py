@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from ecgtf.inference.model import load_model
     from ecgtf.inference.predicting import embed, predict
     from ecgtf.records import Record, read_record
+    from ecgtf.records.example import example_record
+    from ecgtf.reports.explanation import explain
     from ecgtf.training.runs.run import open_run
     from ecgtf.workflows.train import train
 
@@ -26,6 +28,8 @@ __all__ = [
     "denoise",
     "detect_rpeaks",
     "embed",
+    "example_record",
+    "explain",
     "load_model",
     "load_plugins",
     "open_run",
@@ -47,6 +51,8 @@ __getattr__ = lazy_exports(
         "filters": ["denoise"],
         "inference": ["embed", "load_model", "predict"],
         "records": ["Record", "read_record"],
+        "records.example": ["example_record"],
+        "reports.explanation": ["explain"],
         "training": ["open_run"],
         "workflows.train": ["train"],
     },

@@ -20,11 +20,12 @@ COMMANDS = {
     "compare": "set runs side by side, with paired patient-level intervals",
     "paper": "write a run's or a comparison's figures, tables and methods as SVG or PDF, CSV and LaTeX",
     "predict": "label the rhythm of recordings",
+    "explain": "show which leads, bands, waves and moments an answer rests on",
     "embed": "write a model's features for each window of recordings",
     "stream": "show live beats, heart rate and rhythm from standard input or a serial port",
     "detect": "find R peaks, with HRV and scores",
     "denoise": "clean a recording",
-    "plot": "draw a recording's time-frequency images",
+    "plot": "draw a recording's time-frequency images, or its twelve-lead sheet",
     "tune": "search an experiment's settings with Optuna",
     "export": "write a signal-to-label model for torch.export or ONNX",
 }

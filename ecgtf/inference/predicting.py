@@ -64,7 +64,7 @@ def predict(
         ['af', 'af']
     """
     options = {"fs": fs, "unit": unit, "lead": lead, "lead_names": lead_names, "row": row}
-    work = Pass(_open(model, device, metadata), label_inputs, options, lambda _: metadata)
+    work = Pass(open_model(model, device, metadata), label_inputs, options, lambda _: metadata)
     columns, warnings = _go_through(path_or_record, work, is_default=model is None or model == DEFAULT_MODEL)
     table = pd.DataFrame({name: values for name, values in columns.items() if name != "fault"})
     table.attrs["warnings"] = warnings
@@ -96,11 +96,12 @@ def embed(
         3
     """
     options = {"fs": fs, "unit": unit, "lead": lead, "lead_names": lead_names, "row": row}
-    work = Pass(_open(model, device, metadata), embed_inputs, options, lambda _: metadata)
+    work = Pass(open_model(model, device, metadata), embed_inputs, options, lambda _: metadata)
     return _go_through(path_or_record, work)[0]["embedding"]
 
 
-def _open(model: Models, device: str | None, metadata: Mapping[str, Any] | None) -> Model:
+def open_model(model: Models, device: str | None, metadata: Mapping[str, Any] | None) -> Model:
+    """The model that these arguments of `predict` name."""
     is_list = isinstance(model, list | tuple) and all(isinstance(each, str | Path) for each in model)
     if not (is_list or isinstance(model, str | Path | Model | None)):
         raise TypeError("model must be a path, a bundled name, a list of those, or what ecgtf.load_model returned.")
@@ -114,14 +115,19 @@ def _open(model: Models, device: str | None, metadata: Mapping[str, Any] | None)
     return model
 
 
-def _go_through(given: str | Path | Record, work: Pass, is_default: bool = False) -> tuple[Columns, list[str]]:
-    """One table and its warnings, which are also logged. In a file of many, a bad recording is left out and named."""
+def sources_of(given: str | Path | Record, options: Mapping[str, Any]) -> list[Source]:
+    """The recordings that `predict`'s first argument names, given the options of `read_record`."""
     if not isinstance(given, str | Path | Record):
         raise TypeError('Give a path or a Record. For an array x, that is ecgtf.Record(x[None], fs, ["ECG"], "mV").')
-    row = work.options["row"]
-    if isinstance(given, Record) and (row is not None or work.options["lead_names"] is not None):
+    row = options["row"]
+    if isinstance(given, Record) and (row is not None or options["lead_names"] is not None):
         raise ValueError("row and lead_names are for files. A Record is one recording, and names its own leads.")
-    sources = [Source(given)] if isinstance(given, Record) else sources_in(Path(given), work.options)
+    return [Source(given)] if isinstance(given, Record) else sources_in(Path(given), options)
+
+
+def _go_through(given: str | Path | Record, work: Pass, is_default: bool = False) -> tuple[Columns, list[str]]:
+    """One table and its warnings, which are also logged. In a file of many, a bad recording is left out and named."""
+    sources, row = sources_of(given, work.options), work.options["row"]
     with long_signals_on_disk():
         outcomes = list(work.over(sources))
     done, is_many = [each for each in outcomes if not each.error], sources[0].row != row

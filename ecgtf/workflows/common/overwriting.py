@@ -126,6 +126,7 @@ CLEANED_TABLE = Kind("a table that ecgtf denoise wrote", _is_cleaned_table)
 CLEANED_RECORD = Kind("a record that ecgtf denoise wrote", _is_cleaned_record)
 EXPORT = Kind("a model that ecgtf export wrote", _is_export)
 COMPARISON = Kind("a table that ecgtf compare wrote", _matches("run,experiment,task,protocol,model,windows,"))
+EVIDENCE_TABLE = Kind("a table that ecgtf explain wrote", _matches(r"target,kind,part,evidence,\w+,cases,patients\s"))
 #: The files in a folder that `ecgtf evaluate` writes.
 EVALUATION = {
     "predictions.csv": Kind("a table that ecgtf evaluate wrote", _matches("database,record,patient,start_s,.*digest,")),
