@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from ecgtf.reports.explanation import explain
     from ecgtf.training.runs.run import open_run
     from ecgtf.workflows.train import train
+    from ecgtf.workflows.twin import train_twin
 
 __version__ = "0.4.0"
 __all__ = [
@@ -37,6 +38,7 @@ __all__ = [
     "read_record",
     "register",
     "train",
+    "train_twin",
 ]
 
 aliases.install()
@@ -55,6 +57,7 @@ __getattr__ = lazy_exports(
         "reports.explanation": ["explain"],
         "training": ["open_run"],
         "workflows.train": ["train"],
+        "workflows.twin": ["train_twin"],
     },
 )
 

@@ -15,6 +15,7 @@ from ecgtf import __version__, load_plugins
 
 COMMANDS = {
     "train": "train and test an experiment; takes Hydra overrides such as experiment=demo",
+    "twin": "train an experiment and its raw-signal twin, and compare the two",
     "download": "fetch ECG databases",
     "evaluate": "score a trained run on other data, or with added noise",
     "compare": "set runs side by side, with paired patient-level intervals",

@@ -16,7 +16,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from ecgtf.training import Run, open_run
+from ecgtf.training import Run, Settings, open_run
 from ecgtf.training.experiment import Experiment
 from ecgtf.workflows.arguments.train import add_arguments
 from ecgtf.workflows.common.overrides import as_typed, quoted
@@ -53,16 +53,21 @@ def train(
     """
     show_log(unless_configured=True)
     words = [f"experiment={experiment}", *(shlex.split(overrides) if isinstance(overrides, str) else overrides)]
-    job = Experiment(compose_settings(words, config_dir), run_dir)
-    job.run(train_command(words))
+    return train_settings(compose_settings(words, config_dir), run_dir, train_command(words))
+
+
+def train_settings(settings: Settings, folder: str | Path | None, command: str) -> Run:
+    """Train what is not done yet of a run, and open its results."""
+    job = Experiment(settings, folder)
+    job.run(command)
     if job.settings.trainer.distributed and torch.distributed.is_initialized():
         torch.distributed.barrier()  # until the first process has written the results
     return open_run(job.folder)
 
 
-def train_command(overrides: Sequence[str], *flags: str) -> str:
+def train_command(overrides: Sequence[str], *flags: str, command: str = "train") -> str:
     """The command that repeats a run, wherever its folder is."""
-    return shlex.join(["ecgtf", "train", *(word for word in overrides if not word.startswith("run_dir=")), *flags])
+    return shlex.join(["ecgtf", command, *(word for word in overrides if not word.startswith("run_dir=")), *flags])
 
 
 def main(arguments: list[str], plugins: Sequence[str] = ()) -> int:
