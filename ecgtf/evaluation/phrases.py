@@ -21,10 +21,10 @@ def subject(names: Sequence[str], one: str = "The class", several: str = "The cl
     return f"{one} {names[0]} is" if len(names) == 1 else f"{several} {listing(names)} are"
 
 
-def listing(names: Sequence[str]) -> str:
+def listing(names: Sequence[str], last: str = "and") -> str:
     """One name or more, as a sentence lists them.
 
     >>> listing(["af"]), listing(["af", "vf", "normal"])
     ('af', 'af, vf and normal')
     """
-    return f"{', '.join(names[:-1])} and {names[-1]}" if names[1:] else names[0]
+    return f"{', '.join(names[:-1])} {last} {names[-1]}" if names[1:] else names[0]

@@ -28,7 +28,7 @@ def print_metrics(metrics: dict[str, Any]) -> None:
         console.print(_headline_table(view))
         console.print(_text_table(*view.table()))
         if metrics.get("operating_point"):
-            console.print(Text(" ".join(view.decision_methods())))
+            _print_operating_points(view)
     for column, groups in metrics.get("subgroups", {}).items():
         console.print(_subgroup_table(view, column, groups))
     if calibration := metrics.get("calibration"):
@@ -95,6 +95,17 @@ def _headline_table(view: View) -> Table:
         for key, title in view.titles.items()
     ]
     return _text_table(["Figure", "Value", "95% interval"], rows)
+
+
+def _print_operating_points(view: View) -> None:
+    aimed = [name for name in view.target.outputs if name in view.metrics["operating_point"]["classes"]]
+    titles = {"sensitivity": "Sensitivity", "specificity": "Specificity", "precision": "PPV", "npv": "NPV"}
+    estimates = {name: [view.estimate(name, key) for key in titles] for name in aimed}
+    rows = [
+        [name, *(f"{wording.figure(value)}\n{wording.interval(bounds)}" for value, bounds in own)]
+        for name, own in estimates.items()
+    ]
+    Console().print(Text(" ".join(view.decision_methods())), _text_table(["Class", *titles.values()], rows))
 
 
 def _subgroup_table(view: View, column: str, groups: dict[str, Any]) -> Table:

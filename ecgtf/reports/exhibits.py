@@ -67,7 +67,7 @@ def of_run(run: Run, outputs: Sequence[str] = (), history: pd.DataFrame | None =
         legend = "Loss and validation scores by epoch, with a line for each fold."
         exhibits.draw("training", partial(figures.training_curves, history), legend)
     if run.is_scored:
-        scope = f"On {wording.scope(metrics)}."
+        scope = f"On {wording.scope(metrics)}." + " The data is synthetic." * bool(metrics.get("synthetic"))
         for name, (figure, legend) in view.figures(run, outputs).items():
             exhibits.draw(name, figure, f"{legend} {scope}")
         exhibits.draw("subgroups", partial(figures.subgroup_forest, run), f"{wording.FOREST} {scope}")

@@ -78,7 +78,8 @@ def _model(view: View, options: Options) -> Iterator[str]:
 def _training(view: View, options: Options) -> Iterator[str]:
     metrics, folds = view.metrics, view.metrics.get("folds") or 1
     if "protocol.name" not in options:
-        yield "It had been trained beforehand."
+        members = options.get("members", 1)
+        yield "It had been trained beforehand" + f", and was an ensemble of {members} models" * (members > 1) + "."
     elif metrics.get("protocol") == "final":
         yield "It was trained on every patient, so it has no test score."
     else:

@@ -25,7 +25,7 @@ _CAUSES = {
     "no_label": "none of the task's labels",
     "unreadable": "cannot be read",
     "no_window": "too short, unlabelled, or too many samples missing",
-    "no_target": "not just one of the classes, or no value to predict",
+    "no_target": "no usable label or value",
     "copy": "exact copies",
     "rare_class": "of a class with too few patients",
     "limit": "beyond the limit of {unit}s for a patient or a class",
@@ -44,7 +44,7 @@ _PROTOCOLS = {
 
 def figure(value: float | None, sign: str = "") -> str:
     """A figure to three places, or n/a. With `sign="+"`, a positive one shows its sign."""
-    return UNDEFINED if value is None or math.isnan(value) else f"{value:{sign}.3f}"
+    return UNDEFINED if value is None or math.isnan(value) else f"{value:{sign}z.3f}"
 
 
 def interval(bounds: Sequence[float] | None, sign: str = "") -> str:

@@ -23,11 +23,9 @@ def flow_diagram(run: Run) -> Figure:
     def sizes(counts: dict[str, Any]) -> list[str]:
         return [wording.count(counts[key], noun) for key, noun in nouns.items() if counts[key]]
 
-    causes = [
-        line
-        for cause, counts in flow["left_out"].items()
-        for line in (f"Left out: {wording.cause(cause, view.unit)}", ", ".join(sizes(counts)))
-    ] or ["None was left out"]
+    causes = ["Left out" if flow["left_out"] else "None was left out"]
+    for cause, counts in flow["left_out"].items():
+        causes += ["", f"{wording.cause(cause, view.unit)}:", ", ".join(sizes(counts))]
     sets = {name: counts for name, counts in run.metrics["participants"].items() if name != "all"}
     tall, aside = 0.3 + LINE * (len(nouns) + 1), 0.3 + LINE * len(causes)
     used_at = tall + aside + 0.5

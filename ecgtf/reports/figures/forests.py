@@ -30,7 +30,7 @@ class _Row(NamedTuple):
 
 
 def subgroup_forest(run: Run, figures: Sequence[str] = ()) -> Figure:
-    """The run's two main figures, or those named, in each subgroup. A small group's dot is hollow."""
+    """The run's main figures, or those named, in each subgroup. A small group's dot is hollow."""
     view, metrics = scored_view(run), run.metrics
     if not metrics.get("subgroups"):
         raise NotInRunError("The run has no subgroups. Add subgroups=[sex,age] to its command to score it by them.")
@@ -72,7 +72,7 @@ def _forest(rows: list[_Row], references: Mapping[str, float | None]) -> Figure:
     heights = np.array([0.09 + LINE * lines_in(name) for name in names])
     middles, tall = heights.cumsum() - heights / 2, heights.sum()
     left = 1.0 + 0.075 * max(len(line) for name in names for line in name.split("\n"))
-    titles = [wrapped(title, 40) for title in references]
+    titles = [wrapped(title, 34) for title in references]
     above = 0.2 + LINE * max(map(lines_in, titles))
     width, height = max(WIDTH, left + 3.3 * len(references)), tall + above + 0.4
     figure, share = Figure(figsize=(width, height)), (width - left) / len(references)

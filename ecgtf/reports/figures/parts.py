@@ -59,7 +59,7 @@ def panels(titles: Sequence[str], key: Sequence[tuple[str, dict[str, Any]]] = ()
     below = 0.6 + sum(in_column[: math.ceil(len(key) / key_columns)]) + 0.1 * bool(key)
     height = rows * (side + above) + (rows - 1) * 0.6 + below
     figure = Figure(figsize=(width, height))
-    margins = {"left": 0.75 / width, "right": 0.985, "top": 1 - above / height, "bottom": below / height}
+    margins = {"left": 0.75 / width, "right": 1 - 0.18 / width, "top": 1 - above / height, "bottom": below / height}
     grid = figure.add_gridspec(rows, columns, hspace=(above + 0.6) / side, wspace=0.1 * columns, **margins)
     for place, name in enumerate(names):
         axes = figure.add_subplot(grid[place])

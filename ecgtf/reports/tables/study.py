@@ -1,6 +1,6 @@
 """The tables that every kind of target has."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -27,9 +27,10 @@ def study_tables(view: "View") -> dict[str, Table]:
         tables["performance"] = Table("Performance", caption, ["Figure", "Value"], rows)
     if subgroups := metrics.get("subgroups"):
         groups = {f"{column}: {name}": group for column, each in subgroups.items() for name, group in each.items()}
-        tables["subgroups"] = _by_group(view, "subgroup", groups, view.main_figures)
+        tables["subgroups"] = _by_group(view, "subgroup", groups, view.forest_columns())
     if len(metrics.get("per_database", ())) > 1:
-        tables["databases"] = _by_group(view, "database", metrics["per_database"], list(view.scorer.by_database))
+        columns = view.forest_columns(view.scorer.by_database)
+        tables["databases"] = _by_group(view, "database", metrics["per_database"], columns)
     return tables
 
 
@@ -113,10 +114,10 @@ def _described(name: str, entries: list[dict[str, Any]], sets: list[dict[str, An
         yield [name, *shares([each["patients"] for each in entries])]
 
 
-def _by_group(view: "View", kind: str, groups: dict[str, Any], keys: list[str]) -> Table:
+def _by_group(view: "View", kind: str, groups: dict[str, Any], columns: Mapping[str, Callable[..., Estimate]]) -> Table:
     rows: list[list[Cell]] = [
-        [name, group["windows"], group["patients"], *(estimate(group, key) for key in keys)]
+        [name, group["windows"], group["patients"], *(read(group) for read in columns.values())]
         for name, group in groups.items()
     ]
-    headers = [kind.capitalize(), f"{view.unit.capitalize()}s", "Patients", *(view.titles[key] for key in keys)]
+    headers = [kind.capitalize(), f"{view.unit.capitalize()}s", "Patients", *columns]
     return Table(f"Performance by {kind}", wording.INTERVALS, headers, rows)

@@ -48,11 +48,6 @@ class View(ABC):
         """The figures to show, the main one first, with their titles."""
         return {name: FIGURE_TITLES[name] for name in self.scorer.always}
 
-    @property
-    def main_figures(self) -> list[str]:
-        """The two figures to give by subgroup."""
-        return self.scorer.main(self.target)
-
     def title(self, output: str) -> str:
         """An output's full name, if the model has one, with its short one."""
         full = (self.metrics.get("titles") or {}).get(output)
@@ -70,12 +65,12 @@ class View(ABC):
         return Estimate(scores[each][output].get(key), scores["intervals"].get(f"{each}_{key}", {}).get(output))
 
     def forest_columns(self, figures: Sequence[str] = ()) -> dict[str, Callable[[dict[str, Any]], Estimate]]:
-        """The titles of the forest plot's panels, each with what reads its figure from a subgroup's scores."""
+        """The titles of the figures to give by subgroup, each with what reads it from a group's scores."""
         known = self.scorer.known(self.target)
         if unknown := [name for name in figures if name not in known]:
             raise ValueError(f"The run has no {unknown[0]}. Choose from {', '.join(known)}.")
         titles = FIGURE_TITLES | self.titles
-        return {titles[key]: partial(estimate, key=key) for key in figures or self.main_figures}
+        return {titles[key]: partial(estimate, key=key) for key in figures or self.scorer.main(self.target)}
 
     def tables(self) -> dict[str, Table]:
         """Every table that the run has, by name."""

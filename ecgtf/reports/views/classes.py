@@ -39,7 +39,7 @@ _LEGENDS = {
     ),
 }
 _FEW_TO_CHOOSE_ON = 10
-_NAMES_IN_A_SENTENCE = 8
+NAMES_IN_A_SENTENCE = 8
 SHORT_TITLES = {"sensitivity": "Sens.", "specificity": "Spec.", "precision": "Prec.", "f1": "F1"}
 
 
@@ -141,10 +141,6 @@ class ClassView(View):
         """The scored classes whose thresholds were chosen for a sensitivity or a specificity."""
         classes = (self.metrics.get("operating_point") or {}).get("classes", ())
         return [name for name in self.target.outputs if name in classes]
-
-    def named(self, classes: list[str]) -> str:
-        """A few classes by name, and many by their number."""
-        return listing(classes) if len(classes) <= _NAMES_IN_A_SENTENCE else f"{len(classes)} classes"
 
     def how_chosen(self, aim: str | None = None) -> str:
         """Where thresholds were chosen and for what, by default the operating point, as the end of a sentence."""

@@ -6,7 +6,7 @@ from typing import ClassVar
 import pandas as pd
 
 from ecgtf.evaluation.phrases import listing
-from ecgtf.reports.views.classes import SHORT_TITLES, ClassView
+from ecgtf.reports.views.classes import NAMES_IN_A_SENTENCE, SHORT_TITLES, ClassView
 from ecgtf.targets.base import split_labels
 
 
@@ -28,7 +28,9 @@ class MultiLabelView(ClassView):
 
     @property
     def predicts(self) -> str:
-        return f"any of {self.named(self.target.outputs)} for each {self.unit}"
+        names = self.target.outputs
+        answers = listing(names) if len(names) <= NAMES_IN_A_SENTENCE else f"{len(names)} classes"
+        return f"any of {answers} for each {self.unit}"
 
     def loss_title(self, name: str) -> str:
         return f"binary {super().loss_title(name)}"

@@ -74,10 +74,6 @@ class RegressionView(View):
         return {f"{self.titles[key]} of {name}": partial(self.estimate, name, key) for name, key in shown}
 
     @property
-    def main_figures(self) -> list[str]:
-        return list(self.titles)
-
-    @property
     def compared(self) -> Sequence[str | None]:
         return self.target.outputs
 

@@ -1,13 +1,16 @@
 """How the results of one label a window read."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from typing import Any
 
 from ecgtf.evaluation.figures import FIGURE_TITLES
+from ecgtf.evaluation.phrases import listing
 from ecgtf.evaluation.runs import Run
+from ecgtf.evaluation.usefulness import Estimate
 from ecgtf.reports.tables.table import Cell, Table
 from ecgtf.reports.views.base import Drawings
-from ecgtf.reports.views.classes import SHORT_TITLES, ClassView
+from ecgtf.reports.views.classes import NAMES_IN_A_SENTENCE, SHORT_TITLES, ClassView
 
 
 class SingleLabelView(ClassView):
@@ -36,6 +39,17 @@ class SingleLabelView(ClassView):
         legend = f"Confusion matrix. Cells count {self.unit}s, and are shaded by their share of the row."
         return super().figures(run, outputs) | {"confusion": (partial(confusion_matrix, run), legend)}
 
+    def forest_columns(self, figures: Sequence[str] = ()) -> dict[str, Callable[[dict[str, Any]], Estimate]]:
+        """With an operating point, they are the figures of its class."""
+        if figures or not self.aimed:
+            return super().forest_columns(figures)
+        titles = {
+            "roc_auc": "ROC area",
+            "sensitivity": f"Sensitivity for {self.aimed[0]}",
+            "specificity": "Specificity",
+        }
+        return {title: partial(self.estimate, self.aimed[0], key) for key, title in titles.items()}
+
     @property
     def featured(self) -> list[str]:
         """Of two classes, one tells all."""
@@ -47,7 +61,9 @@ class SingleLabelView(ClassView):
 
     @property
     def predicts(self) -> str:
-        return f"one of {self.named(self.target.outputs)} for each {self.unit}"
+        names = self.target.outputs
+        answers = listing(names, "or") if len(names) <= NAMES_IN_A_SENTENCE else f"one of {len(names)} classes"
+        return f"{answers} for each {self.unit}"
 
     def decision_methods(self) -> Iterator[str]:
         if not self.aimed:

@@ -113,7 +113,7 @@ def rescore(
     # To the audit, the patients of a refit are validation patients: seen, and so not to be among the scored.
     split = pd.concat([*_seen(trained, target), used[used["split"] != "val"].replace({"split": {"refit": "val"}})])
     options = dotted(spec.to_dict()) | {"data.fs": spec.fs, "data.window_s": spec.window_s, "noise": asked.noise}
-    options["data.resample"] = windows.task.resample
+    options |= {"data.resample": windows.task.resample, "members": len(trained.model.members)}
     return write_results(folder, about, target, windows, split, options, pooled, None, examples, subgroups, False)
 
 
