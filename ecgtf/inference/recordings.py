@@ -102,7 +102,7 @@ class Pass:
         rows = 0
         for source in sources:
             try:
-                waiting.append(self._open(source))
+                waiting.append(self.open(source))
             except KeyboardInterrupt:
                 yield from self._finish(waiting)
                 raise
@@ -112,7 +112,8 @@ class Pass:
                 waiting, rows = [], 0
         yield from self._finish(waiting)
 
-    def _open(self, source: Source) -> "tuple[Outcome, Inputs | None]":
+    def open(self, source: Source) -> "tuple[Outcome, Inputs | None]":
+        """Read and cut one recording, without running the model. If that fails, the outcome has the error."""
         from ecgtf.inference.inputs import cut_record
 
         outcome, model = Outcome(source), self.model

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ecgtf.inference.attribution import Evidence, find_evidence
+from ecgtf.inference.labelling import label_inputs
 from ecgtf.inference.notice import SYNTHETIC_MODEL
 from ecgtf.inference.predicting import Models, open_model, sources_of
 from ecgtf.inference.recordings import Pass
@@ -71,11 +72,11 @@ def explain(
         raise ValueError(f"{source.origin} holds {1 + len(others):,} recordings. Choose one with --row, or row=.")
     opened = open_model(model, device, metadata)
     with long_signals_on_disk():
-        (outcome,) = Pass(opened, lambda *_: [{}], options, lambda _: metadata, keeps_lead=True).over([source])
+        outcome, inputs = Pass(opened, label_inputs, options, lambda _: metadata).open(source)
         if outcome.error:
             raise outcome.error
-        assert outcome.inputs
-        found = find_evidence(opened, replace(outcome.inputs, warnings=outcome.sentences), target, at_s)
+        assert inputs
+        found = find_evidence(opened, replace(inputs, warnings=outcome.sentences), target, at_s)
     for sentence in found.warnings:
         log.warning(sentence)
     values = {entry.name: getattr(found, entry.name) for entry in fields(found)}
