@@ -84,7 +84,7 @@ def open_test_set(folder: Path) -> tuple["Windows", list[tuple[Model, np.ndarray
     # One recording's explanation need not wait for Hydra and Lightning.
     from ecgtf.datasets import prepare_windows
     from ecgtf.datasets.splitting.reuse import own_test_rows
-    from ecgtf.training.runs.rescoring import Trained
+    from ecgtf.training.runs.trained import Trained
     from ecgtf.workflows.settings import read_settings
 
     trained, settings = Trained.open(folder), read_settings(folder)

@@ -128,6 +128,17 @@ def test_a_refit_learns_only_from_patients_that_it_does_not_score(run, folder, t
     assert refitted("third", with_other_truth(ward, aside))[1].spec.biases != model.spec.biases
 
 
+def test_each_fold_is_refitted_and_the_file_holds_them_all(folder, tmp_path):
+    ward = TABLE.drop(columns="split")
+    source = train(folder, tmp_path / "run", "protocol.folds=2", labels(tmp_path / "own.csv", ward)).folder
+    new = labels(tmp_path / "new.csv", ward.assign(patient="new" + ward["patient"]))
+    for _ in range(2):  # it knows its own model file again
+        assert main(["evaluate", str(source), new, *POINT, "--refit", "0.5", "-o", str(tmp_path / "out")]) == 0
+    scored, model = ecgtf.open_run(tmp_path / "out"), ecgtf.load_model(tmp_path / "out/model.safetensors")
+    assert len(model.members) == 2 and model.spec.target.thresholds_by_class == scored.metrics["thresholds"]
+    assert scored.metrics["participants"]["refit"]["windows"] + len(scored.predictions) == COUNT
+
+
 @pytest.mark.parametrize(
     ("overrides", "cause"),
     [

@@ -20,7 +20,7 @@ from ecgtf.reports.views.classes import ClassView
 
 _CURVE_POINTS = 2000
 _MOST_PANELS = 6
-_CELLS_WITH_COUNTS = 20
+_MOST_WITH_ROOM = 20  # more classes go by their short names
 _GUIDE: dict[str, Any] = {"color": TRAINING, "linestyle": ":", "linewidth": 1}
 
 
@@ -31,7 +31,8 @@ def roc_and_pr(run: Run, classes: Sequence[str] = (), key: bool = True) -> Figur
     styles: dict[str, dict[str, Any]] = {
         name: {"color": colours[name], "linewidth": 1.5 if len(chosen) <= 10 else 0.8} for name in chosen
     }
-    names = [(f"{view.title(name)}, AUC {wording.figure(scores[name]['roc_auc'])}", styles[name]) for name in chosen]
+    title = view.title if len(chosen) <= _MOST_WITH_ROOM else str
+    names = [(f"{title(name)}, AUC {wording.figure(scores[name]['roc_auc'])}", styles[name]) for name in chosen]
     figure, (roc, pr) = panels(["ROC", "Precision and recall"], names if key else ())
     for name, (probabilities, truth) in chosen.items():
         false_rate, true_rate, _ = roc_curve(truth, probabilities)
@@ -105,7 +106,7 @@ def confusion_matrix(run: Run) -> Figure:
     if "confusion" not in run.metrics:
         raise NotInRunError("A run with several labels a row has no confusion matrix.")
     counts = np.array(run.metrics["confusion"])
-    shares, is_small = counts / counts.sum(1, keepdims=True).clip(1), len(counts) <= _CELLS_WITH_COUNTS
+    shares, is_small = counts / counts.sum(1, keepdims=True).clip(1), len(counts) <= _MOST_WITH_ROOM
     names = [wrapped(view.title(name), 28) if is_small else wrapped(name, 200) for name in view.target.outputs]
     margin = 0.7 + 0.075 * max(len(line) for name in names for line in name.split("\n"))
     side = margin + max(2.6, len(counts) * (0.6 if is_small else 0.16))

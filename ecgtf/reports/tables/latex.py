@@ -1,6 +1,7 @@
 """Tables as LaTeX, in which users' text stays text."""
 
 import re
+import textwrap
 
 from ecgtf.reports.tables.table import Table
 
@@ -36,26 +37,32 @@ def escaped(text: str) -> str:
 def as_latex(table: Table, label: str) -> str:
     """A `table` environment that needs no package; or, if it is too long for a page, a `longtable`."""
     shown = table.shown()
+    is_wide = len(table.headers) > 5
     is_wordy = max((len(row[0][0]) for row in shown), default=0) > 24
-    columns = ("p{0.22\\linewidth}" if is_wordy else "l") + "r" * (len(table.headers) - 1)
+    columns = (f"p{{{0.18 if is_wide else 0.35}\\linewidth}}" if is_wordy else "l") + "r" * (len(table.headers) - 1)
     caption = f"\\caption{{{escaped(f'{table.title}. {table.caption}')}}}\\label{{tab:{label}}}"
-    headers = [escaped(table.headers[0]), *(_stacked(*header.rsplit(" ", 1)) for header in table.headers[1:])]
+    headers = [
+        escaped(table.headers[0]),
+        *(_stacked(*textwrap.wrap(header, 14, break_long_words=False)) for header in table.headers[1:]),
+    ]
     head = ["\\hline", " & ".join(headers) + " \\\\", "\\hline"]
     body = [
         " & ".join(["\\raggedright " * is_wordy + escaped(name), *(_stacked(*cell) for cell in cells)]) + " \\\\"
         for (name, _), *cells in shown
     ]
-    size = ("\\scriptsize" if len(headers) > 5 else "\\small") + "\\setlength{\\tabcolsep}{3pt}"
+    size = "\\scriptsize" if is_wide else "\\small"
+    size += "\\setlength{\\tabcolsep}{3pt}\\renewcommand{\\arraystretch}{1.2}"
     if len(body) > _ROWS_ON_A_PAGE:
         start = ["% Needs \\usepackage{longtable}.", "{" + size, f"\\begin{{longtable}}{{{columns}}}", caption + "\\\\"]
         lines = [*start, *head, "\\endfirsthead", *head, "\\endhead", *body, "\\hline", "\\end{longtable}}"]
     else:
-        start = ["\\begin{table}", "\\centering" + size, caption, f"\\begin{{tabular}}{{{columns}}}"]
+        start = ["\\begin{table}", "\\centering" + size, caption + "\\smallskip", f"\\begin{{tabular}}{{{columns}}}"]
         lines = [*start, *head, *body, "\\hline", "\\end{tabular}", "\\end{table}"]
     return "\n".join(lines) + "\n"
 
 
-def _stacked(first: str, second: str = "") -> str:
+def _stacked(*texts: str) -> str:
     """One line over another, which keeps a table of intervals within the page."""
-    lines = [re.sub(r"(?<!\S)-(?=\d)", "$-$", escaped(line)) for line in (first, second)]
-    return f"\\begin{{tabular}}[t]{{@{{}}r@{{}}}}{lines[0]}\\\\{lines[1]}\\end{{tabular}}" if second else lines[0]
+    lines = [re.sub(r"(?<!\S)-(?=\d)", "$-$", escaped(text)) for text in texts if text]
+    joined = "\\\\".join(lines)
+    return f"\\begin{{tabular}}[t]{{@{{}}r@{{}}}}{joined}\\end{{tabular}}" if lines[1:] else joined

@@ -49,7 +49,7 @@ class MultiLabelView(ClassView):
             yield f"Each class had its own threshold, {how}."
         if others and self.chosen_on == "refit":
             yield "A class with fewer than five positives there kept the operating point that it had."
-        elif others and self.chosen_on:
+        elif self.chosen_on and 0.5 in self.metrics["thresholds"].values():
             yield "A class without positives there has 0.5."
 
     def verdict(self, label: str, predicted: str) -> dict[str, str]:
