@@ -192,7 +192,7 @@ class Classes(Target):
 
     def summary(self, table: pd.DataFrame) -> str:
         sizes = self.flags(table["label"]).sum(axis=0)
-        return ", ".join(f"{size} {name}" for size, name in zip(sizes, self.outputs, strict=True))
+        return ", ".join(f"{size} {name}" for size, name in zip(sizes, self.outputs, strict=True) if size)
 
     def balanced_by(self, table: pd.DataFrame) -> pd.Series:
         return table["label"]

@@ -60,7 +60,7 @@ def test_beat_features_are_a_second_input_of_onnx(spec, tmp_path):
 
 def test_a_file_that_disagrees_with_the_checkpoint_never_appears(tiny_run, tmp_path, monkeypatch):
     model = load_model(tiny_run)
-    monkeypatch.setattr(export._Probabilities, "forward", lambda self, signal: signal[:, :3].softmax(dim=1))
+    monkeypatch.setattr(export._Scores, "forward", lambda self, signal: signal[:, :3].softmax(dim=1))
     monkeypatch.setattr(model, "score", lambda signal, _: signal[:, 0, :3].softmax(dim=1).numpy() + 0.002)
     (tmp_path / "model.pt2").write_text("earlier")
     with pytest.raises(ValueError, match="differ from the checkpoint"):

@@ -22,6 +22,7 @@ from ecgtf.workflows.settings import settings_to_train
 
 OUTCOME_FILE = "outcome.json"
 _ALSO_SHOWN = ("macro_f1", "accuracy", "rmse")
+_NOT_SCORES = ("overrides", "run", "error", "train_fraction", "training_patients")
 
 log = logging.getLogger(__name__)
 started: list[Path] = []
@@ -67,7 +68,7 @@ def _train(config: DictConfig, overrides: list[str], command: str, path: Path) -
 
 
 def _outcome(experiment: Experiment, metrics: dict[str, Any]) -> dict[str, Any]:
-    """`scores` names a job's scores in the order to show them; the first ranks it."""
+    """A job's scores come in the order to show them, and the first ranks it."""
     target = experiment.windows.target
     scorer, tracked = SCORERS[target.kind], dict.fromkeys([target.monitor, *target.tracked])
     tested = dict.fromkeys([*scorer.main(target), *(name for name in _ALSO_SHOWN if name in scorer.always)])
@@ -77,7 +78,7 @@ def _outcome(experiment: Experiment, metrics: dict[str, Any]) -> dict[str, Any]:
         "train_fraction": experiment.settings.data.train_fraction,
         "training_patients": metrics["training_patients"],
     }
-    return scores | size | {"scores": list(scores), "run": str(experiment.folder)}
+    return scores | size | {"run": str(experiment.folder)}
 
 
 def finish(folder: Path) -> int:
@@ -86,13 +87,13 @@ def finish(folder: Path) -> int:
     outcomes = [json.loads(path.read_text(encoding="utf-8")) for path in paths]
     if not outcomes:
         return 1
+    scores = list(dict.fromkeys(name for outcome in outcomes for name in outcome if name not in _NOT_SCORES))
     common = set.intersection(*(set(outcome["overrides"]) for outcome in outcomes)) if outcomes[1:] else set()
     for outcome in outcomes:
         outcome["job"] = " ".join(word for word in outcome["overrides"] if word not in common)
         words = [word for word in outcome["overrides"] if word not in common]
         outcome["seed"] = next((word.partition("=")[2] for word in words if word.startswith("seed=")), None)
         outcome["setting"] = " ".join(word for word in words if not word.startswith("seed="))
-    scores = list(dict.fromkeys(name for outcome in outcomes for name in outcome.get("scores", ())))
     if scores:
         sign = 1 if less_is_better(scores[0]) else -1
         outcomes.sort(key=lambda job: ("error" in job, job.get(scores[0]) is None, sign * (job.get(scores[0]) or 0)))
@@ -108,7 +109,7 @@ def finish(folder: Path) -> int:
 def _draw_learning_curve(jobs: pd.DataFrame, scores: list[str], folder: Path) -> None:
     """If the sweep went over `data.train_fraction`."""
     tested = [name for name in scores if not name.startswith("val_") and jobs[name].notna().any()]
-    if tested and jobs["train_fraction"].nunique() > 1:
+    if tested and "train_fraction" in jobs and jobs["train_fraction"].nunique() > 1:
         others = jobs["setting"].str.replace(r"\+*data\.train_fraction=\S+ ?", "", regex=True).str.strip()
         publish_learning_curve(jobs.assign(setting=others), tested[0], folder)
 
