@@ -24,18 +24,27 @@ plugins:
             separate_signature: true
             docstring_section_style: list
             docstring_options: {warn_missing_types: false, warn_unknown_params: false}
+hooks: [scripts/results/notebook_pages.py]
 nav:
   - index.md
+  - Tutorial: tutorial.md
+  - gallery.md
   - Guides:
       - guides/own-data.md
       - guides/own-network.md
       - guides/fine-tuning.md
+  - Notebooks:
+      - notebooks/1_transforms.md
+      - notebooks/2_evaluation.md
+      - notebooks/3_detection_and_denoising.md
+      - notebooks/4_your_own_network.md
   - Training:
       - training.md
       - studies.md
       - data.md
       - diagnoses.md
       - evaluation.md
+      - paper.md
       - sweeps.md
       - lab.md
       - scale.md
@@ -43,6 +52,8 @@ nav:
   - Using a model:
       - formats.md
       - predict.md
+      - explain.md
+      - episodes.md
       - stream.md
       - export.md
   - Methods:
@@ -54,6 +65,7 @@ nav:
   - Figures:
       - results.md
       - publications.md
+      - ecg12-card.md
       - model-card.md
       - cinc2017-card.md
       - beats-card.md
@@ -69,4 +81,6 @@ nav:
       - api/records.md
       - api/beats.md
       - api/filters.md
-  - architecture.md
+  - Development:
+      - architecture.md
+      - contributing.md
