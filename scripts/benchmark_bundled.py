@@ -37,6 +37,13 @@ LABELS = ["normal", "af", "vf", "unreadable"]
 WINDOW_S, WINDOWS_A_RECORD, RESAMPLES = 10, 10, 1000
 CLEAN = ("Holter", "cinc2017", "ptbxl, lead I", "ptbxl, lead II", "ludb, lead I", "ludb, lead II")
 
+LOOKALIKES = {
+    "PAC": "atrial premature beats",
+    "PVC": "ventricular premature beats",
+    "1AVB": "first-degree block",
+    "PACE": "paced",
+}
+
 
 class Case(NamedTuple):
     """One lead of a recording. `truth` is one of LABELS, or "other" for an ECG in none of the three rhythms."""
@@ -51,12 +58,12 @@ class Case(NamedTuple):
 @cache
 def held_out(side: str) -> set[str]:
     """The Holter patients on that side of bundled_rhythm3's split, which cinc2017 and ptbxl do not affect."""
-    windows = prepare_windows(replace(SETTINGS.data, databases=[*HOLTER, "svdb"]))
+    windows = prepare_windows(replace(SETTINGS.data, databases=[*HOLTER, "svdb"], database_options={}))
     return set(windows.table["patient"][make_folds(windows, SETTINGS.protocol)[0] == side])
 
 
 def holter(side: str) -> Iterator[Case]:
-    windows = prepare_windows(replace(SETTINGS.data, databases=HOLTER, labelling="rhythm3"))
+    windows = prepare_windows(replace(SETTINGS.data, databases=HOLTER, labelling="rhythm3", database_options={}))
     table, rng = windows.table[windows.table["patient"].isin(held_out(side))], np.random.default_rng(0)
     for source, rows in table.groupby("source"):
         record = windows.sources[source].read()
@@ -90,6 +97,15 @@ def ptbxl(side: str) -> Iterator[Case]:
             record, truth = read_wfdb(recording.path), "af" if "AFIB" in recording.labels else "normal"
             for lead in ("I", "II"):
                 yield Case(f"ptbxl, lead {lead}", truth, recording.patient, record.lead(lead), record.fs)
+
+
+def ptbxl_lookalikes(side: str) -> Iterator[Case]:
+    """Lead II of the ECGs that have neither AF nor flutter, but are easily taken for AF."""
+    for recording in find_database("ptbxl").recordings(data_dir() / "ptbxl", "ptbxl_all"):
+        if recording.split == side and not {"AFIB", "AFLT"} & set(recording.labels):
+            for title in (title for code, title in LOOKALIKES.items() if code in recording.labels):
+                record = read_wfdb(recording.path)
+                yield Case(f"ptbxl, {title}", "normal", recording.patient, record.lead("II"), record.fs)
 
 
 def nstdb(side: str) -> Iterator[Case]:
@@ -134,7 +150,7 @@ def made_up(side: str) -> Iterator[Case]:
 
 
 SOURCES: dict[str, Callable[[str], Iterator[Case]]] = {
-    source.__name__: source for source in (holter, cinc2017, ptbxl, ludb, svdb, nstdb, made_up)
+    source.__name__: source for source in (holter, cinc2017, ptbxl, ptbxl_lookalikes, ludb, svdb, nstdb, made_up)
 }
 
 
@@ -190,6 +206,9 @@ def figures_of(windows: pd.DataFrame, classes: list[str]) -> dict[str, dict]:
     add("af: cinc2017, by recording", handheld[handheld["truth"].isin(["normal", "af"])], "label == truth", True)
     for name, rows in two.groupby("source"):
         add(f"af: {name}", rows, "label == truth", True)
+    add("af_found: ptbxl, lead II", windows[(source == "ptbxl, lead II") & (truth == "af")], "label == 'af'")
+    for title in LOOKALIKES.values():
+        add(f"called_af: {title}", windows[source == f"ptbxl, {title}"], "label == 'af'")
     judged = windows[truth.isin(classes) & source.isin(CLEAN) & (windows["label"] != "unreadable")]
     for name, rows in [("all", judged), *judged.groupby("source")] if len(judged) else []:
         probabilities = rows[[f"p_{label}" for label in classes]].to_numpy(float)
@@ -230,7 +249,7 @@ def main() -> None:
     print(pd.DataFrame(result["counts"]).to_string(index=False), end="\n\n")
     for name, figure in result["figures"].items():
         interval = " ({:.3f} to {:.3f})".format(*figure["interval"]) if "interval" in figure else ""
-        print(f"{name:<38}{figure['value']:.3f}{interval} of {figure['n']}")
+        print(f"{name:<42}{figure['value']:.3f}{interval} of {figure['n']}")
     if args.json:
         write_text(args.json, pd.Series(result).to_json(indent=1, double_precision=5) + "\n")
 

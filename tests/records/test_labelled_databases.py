@@ -92,6 +92,7 @@ def labels(name, folder, labelling, /, **options):
         ("ptbxl", "ptbxl_form", ["", "NDT;PVC", "", ""]),
         ("ptbxl", "ptbxl_rhythm", ["SBRAD", "AFIB", "PACE;SR", ""]),
         ("ptbxl", "ptbxl_all", ["NORM;SBRAD", "AFIB;ASMI;NDT;PVC", "PACE;SR", "NORM"]),
+        ("ptbxl", "rhythm3_broad", ["N", "AFIB", "OTHER", ""]),
         ("ptbxl", "rhythm4", ["N", "AFIB", "", ""]),
         ("chapman", "snomed", ["AFIB;CLBBB;VCLVH", "AFLT;SR", "SR"]),
         ("ptbxl", "snomed", ["SBRAD", "AFIB;MI;PVC;STTC;TAB_", "PACE;SR", ""]),
@@ -311,3 +312,10 @@ def test_cinc2017_downloaded_by_hand(cinc2017, tmp_path):
     (folder / "training2017.zip").write_bytes(whole)
     ensure_database("cinc2017", folder.parent)
     assert files_in(folder) == wanted | {"training2017.zip": whole} and not requested
+
+
+def test_thinning_ptbxl_drops_only_plain_sinus_rhythm_from_training(tmp_path, monkeypatch):
+    more = [("1.0", "{'SR': 0.0}", 1), ("2.0", "{'SR': 0.0, 'PVC': 100.0}", 1), ("3.0", "{'SR': 0.0}", 10)]
+    monkeypatch.setitem(globals(), "PTBXL", [*PTBXL, *more, ("4.0", "{'PACE': 0.0, 'AFLT': 0.0}", 1)])
+    write_ptbxl(tmp_path)
+    assert labels("ptbxl", tmp_path, "rhythm3_broad", thin_sinus=9) == ["N", "AFIB", "OTHER", "", "", "N", "N", ""]

@@ -13,6 +13,10 @@ from ecgtf.records.labels.vocabulary import CODED_NAMES
 
 RECORDS_TABLE, STATEMENTS_TABLE = "ptbxl_database.csv", "scp_statements.csv"
 SINUS_RHYTHMS = {"SR", "SBRAD", "STACH", "SARRH"}
+# Under "rhythm3_broad": what is neither AF nor VF though it is not plain sinus rhythm, and what may be or resembles AF.
+ORGANISED = {"PACE", "BIGU", "TRIGU", "PAC", "1AVB", "2AVB"}
+NEAR_AF = {"AFLT", "SVTAC", "PSVT", "SVARR"}
+TAKEN_FOR_AF = ORGANISED | {"PVC", "PRC(S)", "SARRH", "LPR", "3AVB"}
 SPLIT_OF_FOLD = {**dict.fromkeys(range(1, 9), "train"), 9: "val", 10: "test"}
 # For each task: the column that marks its statements, and the column that names their classes.
 TASKS = {
@@ -37,10 +41,19 @@ class Ptbxl(PhysioNetDatabase):
 
     Every statement that is listed counts, whatever its likelihood. Besides the six published tasks, "ptbxl_statements"
     has all statements and the superclasses together, and "snomed" has the diagnoses that other databases code too.
+
+    Args:
+        thin_sinus: With a rhythm labelling, the training folds keep one in so many of their ECGs of plain sinus
+            rhythm, which would otherwise outnumber every other database's. Irregular and paced ones all stay.
     """
 
     name, project, version, credit, size = "ptbxl", "ptb-xl", "1.0.3", "Wagner et al. 2020", 21_799
     labellings = (*TASKS, "ptbxl_statements", "snomed")
+
+    def __init__(self, thin_sinus: int = 1) -> None:
+        if not isinstance(thin_sinus, int) or thin_sinus < 1:
+            raise ValueError(f"ptbxl's thin_sinus must be a whole number from 1 up, not {thin_sinus!r}.")
+        self.thin_sinus = thin_sinus
 
     def recordings(self, folder: Path, labelling: str) -> list[Recording]:
         """The records of the table that are on disk, in its order."""
@@ -51,7 +64,7 @@ class Ptbxl(PhysioNetDatabase):
         classes = _classes(folder, "ptbxl_rhythm" if labelling in RHYTHM_LABELLINGS else labelling)
         recordings = []
         columns = ("filename_lr", "patient_id", "strat_fold", "scp_codes")
-        for row in _read_table(folder / RECORDS_TABLE, columns, _OPTIONAL_COLUMNS):
+        for number, row in enumerate(_read_table(folder / RECORDS_TABLE, columns, _OPTIONAL_COLUMNS)):
             if (name := row["filename_lr"]) not in on_disk:
                 continue
             try:
@@ -60,9 +73,12 @@ class Ptbxl(PhysioNetDatabase):
                 problem = f"{RECORDS_TABLE} gives it no patient_id, or no strat_fold from 1 to 10"
                 recordings.append(Recording(name, folder / name, f"ptbxl/{name}", (), problem=problem))
                 continue
-            labels = {label for code in _STATEMENT.findall(row["scp_codes"]) for label in classes.get(code, ())}
+            codes = set(_STATEMENT.findall(row["scp_codes"]))
+            labels = {label for code in codes for label in classes.get(code, ())}
             if labelling in RHYTHM_LABELLINGS:
-                labels = _rhythm(labels)
+                labels = _rhythm(labels) or (_organised(codes) if labelling == "rhythm3_broad" else set())
+                if labels == {"N"} and split == "train" and number % self.thin_sinus and not codes & TAKEN_FOR_AF:
+                    labels = set()
             elif labelling == "snomed" and row["heart_axis"] in AXES:
                 labels.add(AXES[row["heart_axis"]])
             recordings.append(
@@ -116,6 +132,10 @@ def _rhythm(statements: set[str]) -> set[str]:
     if "AFIB" in statements:
         return {"AFIB"}
     return {"N"} if statements and statements <= SINUS_RHYTHMS else set()
+
+
+def _organised(statements: set[str]) -> set[str]:
+    return {"OTHER"} if statements & ORGANISED and not statements & NEAR_AF else set()
 
 
 def _read_table(path: Path, columns: tuple[str, ...], optional: tuple[str, ...] = ()) -> list[dict[str, str]]:
