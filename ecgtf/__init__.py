@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ecgtf.beats import detect_rpeaks
     from ecgtf.beats.waves.delineation import delineate
     from ecgtf.filters import denoise
+    from ecgtf.inference.episodes.analysis import episodes
     from ecgtf.inference.model import load_model
     from ecgtf.inference.predicting import embed, predict
     from ecgtf.records import Record, read_record
@@ -29,6 +30,7 @@ __all__ = [
     "denoise",
     "detect_rpeaks",
     "embed",
+    "episodes",
     "example_record",
     "explain",
     "load_model",
@@ -52,6 +54,7 @@ __getattr__ = lazy_exports(
         "beats.waves.delineation": ["delineate"],
         "filters": ["denoise"],
         "inference": ["embed", "load_model", "predict"],
+        "inference.episodes": ["episodes"],
         "records": ["Record", "read_record"],
         "records.example": ["example_record"],
         "reports.explanation": ["explain"],

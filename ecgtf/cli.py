@@ -22,6 +22,7 @@ COMMANDS = {
     "paper": "write a run's or a comparison's figures, tables and methods as SVG or PDF, CSV and LaTeX",
     "predict": "label the rhythm of recordings",
     "explain": "show which leads, bands, waves and moments an answer rests on",
+    "episodes": "find AF, VT, VF and pauses in long recordings, with a Holter report and scores",
     "embed": "write a model's features for each window of recordings",
     "stream": "show live beats, heart rate and rhythm from standard input or a serial port",
     "detect": "find R peaks, with HRV and scores",

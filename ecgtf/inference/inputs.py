@@ -10,6 +10,8 @@ import numpy as np
 
 from ecgtf.beats import detect_rpeaks
 from ecgtf.beats.checks import as_rate
+from ecgtf.beats.spans import Spans, covered_s, join, lengths, without
+from ecgtf.beats.stretches import NO_BEATS, VENTRICULAR, find_stretches
 from ecgtf.datasets.features.beats import beat_features
 from ecgtf.datasets.leads import lead_mixture
 from ecgtf.datasets.printed import fill_unprinted
@@ -30,7 +32,7 @@ MAX_SHORTFALL = 0.01
 MIN_TAIL = 0.1
 # A strip that fills this share of a window is still labelled, with a warning.
 MIN_FILL = 0.75
-LONGEST_BEATLESS_ROW_S = 10.0
+SHORTEST_BEATLESS_ROW_S, LONGEST_BEATLESS_ROW_S = 0.5, 10.0
 PRINTED = "Each lead is given to the model only where it was printed, and as zeros elsewhere."
 NOT_FOR_PRINTS = "Trust the answer only if the model was trained on this layout."
 
@@ -49,9 +51,10 @@ class Inputs:
         warnings: Sentences on whatever was mended or left out.
         peaks_s: Each beat's R peak.
         of_beats: Each beat's features, by the name of their set.
-        beatless: The start, end and fault of the faulty stretches between beats.
+        beatless: The start, end and fault of the long stretches between beats.
         covariates: The numbers that the model reads of the patient.
         derives: Whether limb leads that were not recorded can be derived.
+        ventricular: For a model of beats, where the wave looks like VT or VF.
     """
 
     spec: ModelSpec
@@ -66,6 +69,7 @@ class Inputs:
     beatless: list[tuple[float, float, str]] = field(default_factory=list)
     covariates: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=np.float32))
     derives: bool = True
+    ventricular: Spans = field(default_factory=join)
 
     @cached_property
     def readable(self) -> np.ndarray:
@@ -157,7 +161,8 @@ def cut_record(
     derives = not is_printed or limb_leads_coincide(recorded)
     inputs = Inputs(spec, recorded, signal, starts, found.faults, found.usable, [], peaks_s, of_beats, derives=derives)
     warnings += found.warnings + _say_what_is_lost(inputs, gaps_s)
-    return replace(inputs, warnings=warnings, beatless=[] if peaks_s is None else _beatless(inputs))
+    inputs = replace(inputs, warnings=warnings)
+    return inputs if peaks_s is None else _with_stretches(inputs, peaks_s)
 
 
 def _check_duration(spec: ModelSpec, duration: float, fs: float) -> list[str]:
@@ -201,16 +206,20 @@ def _say_what_is_lost(inputs: Inputs, gaps_s: list[np.ndarray]) -> list[str]:
     return warnings
 
 
-def _beatless(inputs: Inputs) -> list[tuple[float, float, str]]:
-    """A flat or missing stretch has no beats, and would otherwise have no row."""
+def _with_stretches(inputs: Inputs, peaks_s: np.ndarray) -> Inputs:
+    """Give rows to the time that beats do not speak for, which would otherwise pass for normal."""
     record, (start_s, end_s) = inputs.record, inputs.bounds_s()
-    starts, ends, rows = np.r_[0, end_s], np.r_[start_s, record.duration], []
-    for gap in np.flatnonzero(ends - starts >= FLAT_S):
-        pieces = math.ceil((ends[gap] - starts[gap]) / LONGEST_BEATLESS_ROW_S)
-        for start, end in pairwise(np.linspace(starts[gap], ends[gap], pieces + 1)):
-            if fault := shared_fault(faults_by_lead(record.signal, record.fs, np.array([start]), end - start))[0]:
-                rows.append((start, end, str(fault)))
-    return rows
+    stretches = find_stretches(record.signal[0], record.fs, peaks_s)
+    gaps, rows = without([0, record.duration], np.column_stack([start_s, end_s])), []
+    causes = np.select([covered_s(gaps, spans) > 0 for spans in stretches], [VENTRICULAR, NO_BEATS], "")
+    is_long = lengths(gaps) >= np.where(causes == "", FLAT_S, SHORTEST_BEATLESS_ROW_S)
+    for (first, last), cause in zip(gaps[is_long], causes[is_long], strict=True):
+        for start, end in pairwise(np.linspace(first, last, math.ceil((last - first) / LONGEST_BEATLESS_ROW_S) + 1)):
+            fault = shared_fault(faults_by_lead(record.signal, record.fs, np.array([start]), end - start))[0]
+            if fault or cause:
+                rows.append((start, end, str(fault or cause)))
+    warnings = inputs.warnings + stretches.warnings()
+    return replace(inputs, warnings=warnings, beatless=rows, ventricular=stretches.ventricular)
 
 
 def window_starts(samples: int, length: int) -> np.ndarray:

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 import torch
 
+from ecgtf.beats.spans import contains
+from ecgtf.beats.stretches import VENTRICULAR
 from ecgtf.datasets.task import UNREADABLE
 from ecgtf.inference.inputs import Inputs, cut_inputs
 from ecgtf.inference.model import Model
@@ -36,7 +38,18 @@ def label_inputs(model: Model, recordings: Sequence[Inputs], advance: Advance | 
     tables = _tables(recordings, answers)
     for table in tables if model.spec.judges_quality else ():
         table["fault"][(table["label"] == UNREADABLE) & (table["fault"] == "")] = LEARNT_FAULT
+    for inputs, table in zip(recordings, tables, strict=True):
+        if len(inputs.ventricular) and "label" in table:
+            _withdraw(table, contains(inputs.ventricular, table["r_peak_s"]), answers)
     return tables
+
+
+def _withdraw(table: Columns, is_ventricular: np.ndarray, answers: Columns) -> None:
+    """A beat model takes the commonest nearby shape for normal, so in sustained VT or VF only its `V` is believed."""
+    wrong = is_ventricular & (table["label"] != "V") & (table["fault"] == "")
+    table["fault"][wrong] = VENTRICULAR
+    for name in answers:
+        table[name][wrong] = UNREADABLE if name == "label" else np.nan
 
 
 def embed_inputs(model: Model, recordings: Sequence[Inputs], advance: Advance | None = None) -> list[Columns]:

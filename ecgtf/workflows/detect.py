@@ -13,17 +13,17 @@ import pandas as pd
 from ecgtf.beats import DETECTORS, detect_rpeaks
 from ecgtf.beats.checks import Indices, Signal
 from ecgtf.beats.scoring import EC57_START_S, Score, compare_beats
+from ecgtf.beats.spans import contains
 from ecgtf.beats.summary import BeatSummary, score_figures, summarise
-from ecgtf.files import data_dir, write_csv
+from ecgtf.files import write_csv
 from ecgtf.filters.gaps import missing_runs
 from ecgtf.inference.notice import gaps_warning
 from ecgtf.inference.recordings import RECORDING_ERRORS
 from ecgtf.records import Record, read_record
 from ecgtf.records.annotations import Annotations
-from ecgtf.records.databases import find_database
 from ecgtf.records.formats.wfdb_io import read_annotations, record_stem, write_annotations
 from ecgtf.records.scratch import long_signals_on_disk
-from ecgtf.registry import DATABASES
+from ecgtf.workflows.common.databases import records_in
 from ecgtf.workflows.common.options import add_record_options, read_lead, record_options
 from ecgtf.workflows.common.overwriting import (
     BEAT_ANNOTATIONS,
@@ -61,6 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--max-change", type=float, metavar="FRACTION", help="leave intervals this far from their neighbours out of HRV"
     )
+    add("--all-intervals", action="store_true", help="also measure what looks like VT or VF, and intervals of over 3 s")
     add("--reference", metavar="SUFFIX", help="the annotation file to score against (default: atr, if there is one)")
     add("--tolerance", type=float, default=0.15, help="seconds within which a beat matches (default: 0.15)")
     add("--ec57", action="store_true", help="score from the fifth minute on, as ANSI/AAMI EC57 does")
@@ -70,16 +71,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Analyse one recording or a whole database, and return the exit code."""
-    path = Path(args.source).expanduser()
-    if args.source in DATABASES and not path.is_file():
-        return _run_database(_database_paths(args), args)
-    if path.is_dir():
-        names = sorted(header.stem for header in path.glob("*.hea"))
-        if not names:
-            raise FileNotFoundError(f"{path} holds no WFDB records (.hea files). Name one recording in it instead.")
-        return _run_database({name: path / name for name in names}, args)
+    if paths := records_in(args.source):
+        if args.source == "picsdb":  # its .atr files mark bradycardias, not beats
+            args.reference = args.reference or "qrsc"
+        return _run_database(paths, args)
     with long_signals_on_disk():
-        _run_file(path, args)
+        _run_file(Path(args.source).expanduser(), args)
     return 0
 
 
@@ -99,32 +96,18 @@ def _run_file(path: Path, args: argparse.Namespace) -> None:
     figure = beat_figure(x, record.fs, result.summary, title, record.unit, args.start, args.duration, result.errors)
     check_outputs({plot: picture_like(figure, "detect")}, args.force, [path])
 
-    _write_beats(result.summary.table, record.fs, out)
+    _write_beats(result.summary, record.fs, out)
     save_picture(figure, plot, "detect", dpi=120)
     print(f"{title} in {record.duration:g} s, by {args.method}.")
     if len(gaps_s := missing_runs(x) / record.fs):
         print(gaps_warning(gaps_s))
+    for sentence in result.summary.stretches.warnings():
+        print(f"Warning: {sentence}")
     if len(result.summary.table) > 1:
         print(_describe(result.summary.figures))
     if result.score is not None:
         print(_describe_score(result.score, args))
     print(f"Wrote {out} and {plot}")
-
-
-def _database_paths(args: argparse.Namespace) -> dict[str, Path]:
-    """The usable recordings of the database that `args.source` names."""
-    database, folder = find_database(args.source), data_dir() / args.source
-    recordings = database.recordings(folder, (*database.labellings, "source")[0]) if folder.is_dir() else []
-    for recording in recordings:
-        if recording.problem:
-            print(f"Leaving out {recording.name}: {recording.problem}.")
-    paths = {recording.name: recording.path for recording in recordings if not recording.problem}
-    if not paths:
-        raise FileNotFoundError(f"{folder} holds no records. Run `ecgtf download {args.source}`.")
-    print(f"{args.source}: {len(recordings)}{f' of {database.size}' if database.size else ''} records are present.")
-    if args.source == "picsdb":  # its .atr files mark bradycardias, not beats
-        args.reference = args.reference or "qrsc"
-    return paths
 
 
 def _run_database(paths: dict[str, Path], args: argparse.Namespace) -> int:
@@ -154,7 +137,9 @@ def _run_record(name: str, path: Path, args: argparse.Namespace) -> tuple[dict[s
     record = read_record(path, **record_options(args))
     result = _analyse(path, record, record.lead(0), args)  # published scores are of the first channel
     if args.out:
-        _write_beats(result.summary.table, record.fs, args.out / _beats_name(name, args))
+        _write_beats(result.summary, record.fs, args.out / _beats_name(name, args))
+    for sentence in result.summary.stretches.warnings():
+        print(f"{name}: warning: {sentence}", file=sys.stderr)
     row = {"record": name, "lead": record.leads[0], **result.summary.figures}
     return row | ({} if result.score is None else score_figures(result.score)), result.score
 
@@ -174,7 +159,7 @@ def _sum_up(rows: list[dict[str, Any]], scores: list[Score], args: argparse.Name
 
 def _analyse(path: Path, record: Record, x: Signal, args: argparse.Namespace) -> _Result:
     peaks = detect_rpeaks(x, record.fs, args.method)
-    summary = summarise(x, record.fs, peaks, args.max_change)
+    summary = summarise(x, record.fs, peaks, args.max_change, args.all_intervals)
     if not (args.reference or _reference_file(path, args).is_file()):
         return _Result(summary)
     annotations = read_annotations(path, args.reference or "atr", fs=record.fs)
@@ -196,13 +181,17 @@ def _beats_name(record: str, args: argparse.Namespace) -> str:
     return f"{record}_beats.csv" if args.format == "csv" else f"{record}.qrs"
 
 
-def _write_beats(table: pd.DataFrame, fs: float, out: Path) -> None:
+def _write_beats(summary: BeatSummary, fs: float, out: Path) -> None:
+    table = summary.table
     if out.suffix == ".csv":
+        if rows := summary.stretches.rows():
+            stretches = pd.DataFrame(rows, columns=["time_s", "end_s", "stretch"])
+            table = pd.concat([table.astype({"sample": "Int64"}), stretches]).sort_values("time_s", kind="stable")
         write_csv(table.round(6), out)
     else:
-        peaks = table["sample"].to_numpy()
-        stem = Path(f"{out.with_suffix('')}.hea")
-        write_annotations(Annotations(peaks, np.full(len(peaks), "N"), np.full(len(peaks), "")), stem, "qrs", fs=fs)
+        peaks, stem = table["sample"].to_numpy(), Path(f"{out.with_suffix('')}.hea")
+        symbols = np.where(contains(summary.stretches.ventricular, peaks / fs), "Q", "N")
+        write_annotations(Annotations(peaks, symbols, np.full(len(peaks), "")), stem, "qrs", fs=fs)
 
 
 def _describe(figures: dict[str, Any]) -> str:

@@ -42,10 +42,10 @@ def test_errors_are_counted_and_annotations_written(capsys):
     assert read_annotations("found", "qrs").samples == pytest.approx(truth, abs=1)
 
 
-def test_a_flat_line_gives_an_empty_table(capsys):
+def test_a_flat_line_gives_no_beat_but_a_row(capsys):
     np.savetxt("flat.txt", np.ones(2000))
     assert main(["detect", "flat.txt", "--fs", "250", "--unit", "mV"]) == 0
-    assert read_csv("flat_beats.csv").empty
+    assert read_csv("flat_beats.csv")[["time_s", "end_s", "stretch"]].to_numpy().tolist() == [[0, 8, "no beats"]]
     assert "0 beats" in capsys.readouterr().out
 
 

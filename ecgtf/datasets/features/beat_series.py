@@ -32,8 +32,13 @@ def local_template(waves: np.ndarray, beats: int, among: np.ndarray) -> np.ndarr
     """
     chosen, step = _chosen(len(waves), among), max(1, beats // 3)
     firsts = np.clip(np.arange(0, len(chosen), step) - step, 0, max(0, len(chosen) - beats))
-    medians = np.stack([np.median(waves[chosen[first : first + beats]], axis=0) for first in firsts])
-    return medians[_nearest(chosen, len(waves)) // step]
+    count, medians = min(beats, len(chosen)), []
+    windows = np.lib.stride_tricks.sliding_window_view(waves[chosen], count, axis=0)
+    for some in np.array_split(firsts, 1 + len(waves) // 5000):
+        ranked = np.ascontiguousarray(windows[some])
+        ranked.sort()  # far quicker than np.median
+        medians.append((ranked[..., (count - 1) // 2] + ranked[..., count // 2]) / 2)
+    return np.concatenate(medians)[_nearest(chosen, len(waves)) // step]
 
 
 def most_alike(waves: np.ndarray, beats: int, block: int = 400) -> tuple[np.ndarray, np.ndarray]:

@@ -87,7 +87,9 @@ def _is_beat_annotations(path: Path) -> bool:
     from ecgtf.records.formats.wfdb_marks import read_marks
 
     marks, rate = read_marks(path)
-    is_plain = set(marks.symbols) <= {"N"} and not any(marks.notes) and (rate is not None or not len(marks.samples))
+    is_plain = (
+        set(marks.symbols) <= {"N", "Q"} and not any(marks.notes) and (rate is not None or not len(marks.samples))
+    )
     return is_plain and not path.with_suffix(".hea").exists()
 
 
@@ -112,7 +114,7 @@ def _is_export(path: Path) -> object:
 
 
 _BEAT_COLUMNS = "sample,time_s,rr_s,heart_rate_bpm,pr_s,qrs_s,st_s,qt_s,p,q,s,t,qrs_onset,qrs_offset,"
-_BEAT_COLUMNS += "p_onset,p_offset,t_onset,t_offset\n"
+_BEAT_COLUMNS += "p_onset,p_offset,t_onset,t_offset(,end_s,stretch)?\n"
 _PAGE = r"(?s)\s*<!doctype html>.{{0,4000}} ecgtf {}</title>"
 
 LABEL_TABLE = Kind("a table that ecgtf predict wrote", _is_label_table)
