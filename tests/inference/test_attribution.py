@@ -177,6 +177,13 @@ def test_a_model_of_any_leads_has_evidence_for_those_that_it_was_given():
     np.testing.assert_allclose(why.record.lead("III"), ecgtf.example_record().lead("III"), atol=1e-6)
 
 
+def test_the_bundled_model_sees_a_late_r_wave_in_v1_as_right_bundle_branch_block():
+    record = ecgtf.example_record()
+    record.signal[6] = -np.roll(record.signal[6], 20) + 0.5 * record.signal[6]
+    why = ecgtf.explain(record, "ecg12", "complete right bundle branch block")
+    assert (why.target, why.by_lead.idxmax()) == ("CRBBB", "V1")
+
+
 def test_of_a_long_recording_it_explains_the_surest_window_or_the_one_asked_for():
     parts = [simulate("normal", 20, 250, 0)[0], simulate("af", 10, 250, 0)[0], np.zeros(2500)]
     record, model = Record(np.concatenate(parts)[None], 250, ["II"], "mV"), ecgtf.load_model()
