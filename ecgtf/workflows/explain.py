@@ -14,6 +14,7 @@ from ecgtf.inference.attribution.occlusion import band_name
 from ecgtf.inference.model import Model, load_model
 from ecgtf.inference.notice import notice
 from ecgtf.inference.recordings import Source
+from ecgtf.reports.episodes import counted
 from ecgtf.reports.explanation import explain
 from ecgtf.reports.plots.evidence import class_evidence_figure
 from ecgtf.reports.plots.sheet import DPI, from_to
@@ -73,7 +74,8 @@ def _of_test_set(args: argparse.Namespace) -> None:
     print(f"The strongest evidence, in {unit}:")
     for target, own in table.groupby("target", sort=False):
         kinds = (_ranked(part.set_index("part")["evidence"].nlargest(3)) for _, part in own.groupby("kind", sort=False))
-        print(shown(f"  {target} ({own['cases'].iloc[0]} of {own['patients'].iloc[0]} patients): {'; '.join(kinds)}"))
+        size = f"{counted(own['cases'].iloc[0], 'case')} of {counted(own['patients'].iloc[0], 'patient')}"
+        print(shown(f"  {target} ({size}): {'; '.join(kinds)}"))
     if absent := [name for name in targets or spec.classes if name not in set(table["target"])]:
         print(shown(f"The test set has no case of {', '.join(absent)}."))
     print(shown(f"Wrote {output} and {output.with_suffix('.csv')}"), notice(spec.synthetic), sep="\n")

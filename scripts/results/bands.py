@@ -1,9 +1,8 @@
-"""Measure which bands and leads the models rest on, into docs/results/bands.json, and draw docs/images/explain.png.
+"""Measure which bands and leads the models rest on, into docs/results/bands.json.
 
     python scripts/results/bands.py superclasses   # ecg12, on a seeded sample of PTB-XL's fold 10
     python scripts/results/bands.py blocks         # its first lead in each of Chapman's right bundle branch blocks
     python scripts/results/bands.py rhythms RUN    # RUN is of experiment=gsmd_slt_resnet18 protocol.folds=1
-    python scripts/results/bands.py picture
 
 The databases are read from ECGTF_DATA.
 """
@@ -17,7 +16,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from PIL import Image
 from plan import DOCS
 
 import ecgtf
@@ -29,7 +27,7 @@ from ecgtf.inference.attribution import Occlusion, class_evidence
 from ecgtf.workflows.explain import open_test_set
 from ecgtf.workflows.settings import compose_settings
 
-RESULTS, PICTURE = DOCS / "results" / "bands.json", DOCS / "images" / "explain.png"
+RESULTS = DOCS / "results" / "bands.json"
 SUPERCLASSES = ("NORM", "MI", "STTC", "CD", "HYP")
 RHYTHM_CASES = 200
 
@@ -85,20 +83,15 @@ def rhythms(args: argparse.Namespace) -> dict:
     return {"macro_f1": ecgtf.open_run(args.run).metrics["macro_f1"], "classes": classes}
 
 
-def picture(_: argparse.Namespace) -> None:
-    ecgtf.explain(ecgtf.example_record(), "ecg12", "SR").figure().savefig(PICTURE, dpi=4 * 25.4)
-    Image.open(PICTURE).convert("RGB").quantize(96, Image.Quantize.FASTOCTREE).save(PICTURE, optimize=True)
-
-
 def main() -> None:
-    parts = {part.__name__: part for part in (superclasses, blocks, rhythms, picture)}
+    parts = {part.__name__: part for part in (superclasses, blocks, rhythms)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("part", choices=parts)
     parser.add_argument("run", nargs="?", type=Path)
     args = parser.parse_args()
-    if figures := parts[args.part](args):
-        kept = json.loads(RESULTS.read_text(encoding="utf-8")) if RESULTS.is_file() else {}
-        write_json(RESULTS, kept | {args.part: figures})
+    figures = parts[args.part](args)
+    kept = json.loads(RESULTS.read_text(encoding="utf-8")) if RESULTS.is_file() else {}
+    write_json(RESULTS, kept | {args.part: figures})
 
 
 if __name__ == "__main__":
