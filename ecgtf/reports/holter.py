@@ -71,7 +71,10 @@ def _strips(analysis: "Analysis") -> list[tuple[str, str | None, float, float]]:
 
 def span(seconds: float) -> str:
     """A duration: to a tenth of a second if it is short."""
-    return f"{seconds:.1f} s" if seconds < 60 else clock(seconds)
+    if seconds < 60:
+        return f"{seconds:.1f} s"
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes} min {rest} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60} min"
 
 
 def percent(share: float | None) -> str:

@@ -26,7 +26,8 @@ def find_episodes(evidence: Evidence, rules: Rules) -> pd.DataFrame:
 
 def spans_of(table: pd.DataFrame, *labels: str) -> Spans:
     """The start and end of each row that has one of the labels."""
-    return table.loc[table["label"].isin(labels), ["start_s", "end_s"]].to_numpy(dtype=float)
+    chosen = np.array([label in labels for label in table["label"].tolist()], dtype=bool)
+    return np.column_stack([table["start_s"], table["end_s"]]).astype(float)[chosen]
 
 
 def _table(found: dict[str, Spans], times: np.ndarray) -> pd.DataFrame:

@@ -55,7 +55,8 @@ def trend_figure(analysis: "Analysis") -> Figure:
         above = below + np.histogram(beats["time_s"][beats["label"] == label], edges)[0]
         ectopy.stairs(above, edges, baseline=below + 0 * above, fill=True, color=colour)
         below = above
-    ectopy.set(ylabel=f"S and V beats\nin {clock(step)}", ylim=(0, 1.1 * max(below.max(), 1)))
+    period = f"{step} s" if step < 60 else f"{step // 60} min" if step < 3600 else f"{step // 3600} h"
+    ectopy.set(ylabel=f"S and V beats\nin {period}", ylim=(0, 1.1 * max(below.max(), 1)))
     ectopy.yaxis.set_major_locator(MaxNLocator(3, integer=True))
     return figure
 
