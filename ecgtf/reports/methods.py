@@ -11,6 +11,7 @@ from ecgtf.inference.members import CLASSICAL_NAMES
 from ecgtf.reports import wording
 from ecgtf.reports.views import View, view_of
 
+_SOURCES = {"folder": "the study's own files", "synthetic": "the simulator of ecgtf"}
 _TRANSFORMS = {"slt": "superlet transform", "stft": "short-time Fourier transform", "cwt": "wavelet transform"}
 _PROTOCOLS = {
     "inter_patient": "The data were split by patient",
@@ -38,7 +39,7 @@ def _is_network(view: View) -> bool:
 def _data(view: View, options: Options) -> Iterator[str]:
     metrics = view.metrics
     sources = [
-        "the study's own files" if name == "folder" else name + f" (version {used['version']})" * bool(used["version"])
+        _SOURCES.get(name) or name + f" (version {used['version']})" * bool(used["version"])
         for name, used in (metrics.get("data") or {}).items()
     ]
     if sources:

@@ -137,6 +137,8 @@ def test_each_fold_is_refitted_and_the_file_holds_them_all(folder, tmp_path):
     scored, model = ecgtf.open_run(tmp_path / "out"), ecgtf.load_model(tmp_path / "out/model.safetensors")
     assert len(model.members) == 2 and model.spec.target.thresholds_by_class == scored.metrics["thresholds"]
     assert scored.metrics["participants"]["refit"]["windows"] + len(scored.predictions) == COUNT
+    assert scored.metrics["audit"]["overlapping_windows"] == 0  # a file's name alone does not make it the same one
+    assert scored.metrics["audit"]["duplicate_windows"] > 0  # its samples do
 
 
 @pytest.mark.parametrize(

@@ -110,8 +110,7 @@ def rescore(
     if fitted_on:
         about["model_file"] = refitting.MODEL_FILE
         Model([member for model in models.values() for member in model.members]).save(folder / refitting.MODEL_FILE)
-    # To the audit, the patients of a refit are validation patients: seen, and so not to be among the scored.
-    split = pd.concat([*_seen(trained, target), used[used["split"] != "val"].replace({"split": {"refit": "val"}})])
+    split = _split_to_audit(trained, asked, used, target)
     options = dotted(spec.to_dict()) | {"data.fs": spec.fs, "data.window_s": spec.window_s, "noise": asked.noise}
     options |= {"data.resample": windows.task.resample, "members": len(trained.model.members)}
     return write_results(folder, about, target, windows, split, options, pooled, None, examples, subgroups, False)
@@ -173,6 +172,14 @@ def _rows(trained: Trained, asked: Evaluation, windows: Windows, fold: int) -> p
             unseen_rows(windows, past, fold) if len(past) else provenance.held_out(windows, trained.trained_on or {})
         )
     return split_table(windows, [np.where(chosen, "test", "")]).assign(fold=fold)
+
+
+def _split_to_audit(trained: Trained, asked: Evaluation, used: pd.DataFrame, target: Target) -> pd.DataFrame:
+    """The rows seen and those scored. The patients of a refit count as validation patients."""
+    split = pd.concat([*_seen(trained, target), used[used["split"] != "val"].replace({"split": {"refit": "val"}})])
+    if asked.task.labelling == "folder" and not asked.protocol:  # two hospitals may number their files alike
+        split["record"] = split["patient"].astype(str) + "/" + split["record"].astype(str)
+    return split
 
 
 def _seen(trained: Trained, target: Target) -> list[pd.DataFrame]:
