@@ -120,8 +120,8 @@ class _Writer:
         hours = [{"period": f"hour {number}"} | hour for number, hour in enumerate(records_of(analysis.hours), 1)]
         write_csv(table.round(3), Path(f"{stem}_episodes.csv"))
         self._write_summaries([whole, *hours], Path(f"{stem}_summary.csv"))
-        content = {"file": file, "lead": shown(lead.leads[0]), "warnings": warnings, "summary": analysis.summary}
-        content |= {"hours": hours, "episodes": records_of(table)}
+        content: dict[str, Any] = {"file": file, "lead": shown(lead.leads[0]), "warnings": warnings}
+        content |= {"summary": analysis.summary, "hours": hours, "episodes": records_of(table)}
         write_json(Path(f"{stem}_episodes.json"), self._about | content | self._scores([file]))
         write_annotations(marks_of(table, lead.fs, lead.duration), Path(f"{stem}.hea"), "epi", fs=lead.fs)
         if not self._args.no_html:

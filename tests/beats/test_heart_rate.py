@@ -31,11 +31,11 @@ def test_hrv_leaves_out_the_stretches_of_a_prediction():
 
 
 @pytest.mark.parametrize("label", ["vf", "unreadable"])
-@pytest.mark.parametrize("then", [{"event": "rhythm", "label": "af"}, {"event": "error", "message": ""}])
+@pytest.mark.parametrize("then", [{"event": "rhythm", "label": "af", "fault": None}, {"event": "error", "message": ""}])
 def test_a_stream_has_no_rate_under_those_labels(label, then, monkeypatch, tmp_path, capsys):
     class ScriptedModel:
         def __init__(self, *_):
-            self.script = iter([[{"event": "rhythm", "label": label}], [then]])
+            self.script = iter([[{"event": "rhythm", "label": label, "fault": None}], [then]])
 
         def events(self):
             return next(self.script, [])

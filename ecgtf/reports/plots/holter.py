@@ -71,8 +71,8 @@ def strip_figure(analysis: "Analysis", start_s: float, end_s: float) -> Figure:
     for row in episodes[(episodes["end_s"] > start_s) & (episodes["start_s"] < end_s)].to_dict("records"):
         axes.axvspan(row["start_s"], row["end_s"], color=COLOURS[row["label"]], alpha=0.16, linewidth=0)
     for time_s, label in beats.loc[beats["time_s"].between(start_s, end_s), ["time_s", "label"]].to_numpy():
-        style = {"color": BEAT_COLOURS.get(label, "#8a94a3"), "size": 7.5, "ha": "center"}
-        axes.text(time_s, 1.02, label, transform=axes.get_xaxis_transform(), **style)
+        colour = BEAT_COLOURS.get(label, "#8a94a3")
+        axes.text(time_s, 1.02, label, transform=axes.get_xaxis_transform(), color=colour, size=7.5, ha="center")
     axes.set_ylabel(lead.unit)
     return figure
 
