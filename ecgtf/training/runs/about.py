@@ -8,7 +8,7 @@ import pandas as pd
 
 from ecgtf.datasets import Windows
 from ecgtf.evaluation.participants import participants
-from ecgtf.evaluation.subgroups import Subgroups
+from ecgtf.evaluation.subgroups import Subgroups, by_column
 from ecgtf.models import ModelSpec
 from ecgtf.targets import Target
 from ecgtf.training.finetuning import seen_patients
@@ -78,7 +78,7 @@ def about_data(
     """
     rows = windows.described.loc[used.index].assign(split=used["split"].to_numpy())
     rows = rows.set_axis(rows.index // frames)
-    table = participants(rows, target, [*about.get("covariates", ()), *subgroups])
+    table = participants(rows, target, [*about.get("covariates", ()), *by_column(subgroups)])
     kept = windows.table.loc[rows.index.unique() * frames]
     return {"participants": table} | ({"flow": windows.flow.after(cause, kept).counts()} if windows.flow else {})
 
