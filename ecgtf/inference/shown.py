@@ -16,7 +16,7 @@ def leads_seen(inputs: Inputs) -> Record:
     """Every lead that the model takes of a recording, as recorded, and after them the limb leads that are derived."""
     record, wanted = inputs.record, inputs.spec.leads or ()
     absent = [name for name in wanted if name not in record.leads] if inputs.spec.any_leads else []
-    mixture = lead_mixture(absent, record.leads, inputs.usable.any(axis=0), inputs.derives)
+    mixture = lead_mixture(absent, record.leads, np.asarray(inputs.usable.any(axis=0)), inputs.derives)
     derived = {name: weights for name, weights in zip(absent, mixture, strict=True) if weights.any()}
     if not derived:
         return record

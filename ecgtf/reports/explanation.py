@@ -80,4 +80,5 @@ def explain(
     for sentence in found.warnings:
         log.warning(sentence)
     values = {entry.name: getattr(found, entry.name) for entry in fields(found)}
-    return Explanation(**values | {"warnings": [SYNTHETIC_MODEL] * opened.spec.synthetic + found.warnings})
+    values["warnings"] = [SYNTHETIC_MODEL] * opened.spec.synthetic + found.warnings
+    return Explanation(**values)

@@ -59,7 +59,7 @@ def class_evidence(
         "kind": ["lead"] * len(leads) + ["band"] * len(bands(spec)),
         "part": [*leads, *map(band_name, bands(spec))],
     }
-    found = {}
+    found: dict[int, np.ndarray] = {}
     for model, own_rows in tests:
         found |= _evidence_by_row(model, windows, np.intersect1d(wanted, own_rows), len(leads))
     tables = []

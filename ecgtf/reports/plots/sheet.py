@@ -72,7 +72,9 @@ def sheet_figure(
 
 def blank_page(height_mm: float) -> Figure:
     """A figure as wide as the paper and its margins. A user's settings must not move what is placed on it."""
-    return Figure(np.array([PAPER_MM + 2 * MARGIN_MM, height_mm]) / MM_AN_INCH, DPI, facecolor="white", layout="none")
+    figure = Figure(((PAPER_MM + 2 * MARGIN_MM) / MM_AN_INCH, height_mm / MM_AN_INCH), DPI, facecolor="white")
+    figure.set_layout_engine("none")
+    return figure
 
 
 def panel(figure: Figure, left: float, top: float, width: float, height: float) -> Axes:
@@ -84,7 +86,7 @@ def panel(figure: Figure, left: float, top: float, width: float, height: float) 
 def write(figure: Figure, left: float, baseline: float, text: str, limit: int = 200, **style: Any) -> None:
     """A line of text at a place in millimetres."""
     across, down = figure.get_size_inches() * MM_AN_INCH
-    style = {"size": 8, "color": TEXT} | style
+    style = {"size": 8, "color": TEXT, **style}
     figure.text(left / across, 1 - baseline / down, drawable(text, limit), parse_math=False, **style)
 
 
