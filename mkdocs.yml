@@ -24,9 +24,9 @@ plugins:
             separate_signature: true
             docstring_section_style: list
             docstring_options: {warn_missing_types: false, warn_unknown_params: false}
-hooks: [scripts/results/notebook_pages.py]
+hooks: [scripts/results/notebook_pages.py, scripts/results/doctest_blocks.py]
 nav:
-  - index.md
+  - Start: index.md
   - Tutorial: tutorial.md
   - gallery.md
   - Guides:
