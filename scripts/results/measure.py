@@ -38,7 +38,7 @@ KEPT = (
 )
 # ecg12 never reports a statement that has fewer cases in the validation fold, as its threshold rests on too few.
 FEWEST_CASES = 10
-# For each of these jobs: the bundled file that it replaces, and the arguments of benchmark_bundled.py.
+# For each of these jobs: the bundled file that it replaces, and the arguments of benchmarks/bundled.py.
 RHYTHM_MODELS = {
     "bundled-rhythm2": ("rhythm2", "--only cinc2017"),
     "bundled": ("rhythm3", ""),
@@ -104,7 +104,7 @@ def rhythm_model(folder: Path, name: str | None, arguments: str) -> dict:
     """Bundle the run's model if it has a name, and score it as users run it."""
     if name:
         save_member(open_member(folder / "model.ckpt"), BUNDLED_FOLDER / f"{name}.safetensors")
-    script, scores = Path(__file__).parents[1] / "benchmark_bundled.py", folder / "benchmark.json"
+    script, scores = Path(__file__).parents[1] / "benchmarks" / "bundled.py", folder / "benchmark.json"
     subprocess.run([sys.executable, script, folder, "--json", scores, *arguments.split()], check=True)
     return json.loads(scores.read_bytes())
 

@@ -1,6 +1,6 @@
 """Score a rhythm model, through `ecgtf.predict`, on patients and noise that the bundled rhythm3 never trained on.
 
-    python scripts/benchmark_bundled.py [MODEL] [--on val] [--only DATABASE ...] [--json FILE]
+    python scripts/benchmarks/bundled.py [MODEL] [--on val] [--only DATABASE ...] [--json FILE]
 
 It prints how each kind of signal was labelled, and then the model card's figures. Databases that are absent are named
 and left out. `--on val` takes the validation patients and nstdb's first halves, for choosing between designs.
