@@ -18,8 +18,3 @@ repos:
         language: system
         files: ^ecgtf/.*\.py$
         pass_filenames: false
-      - id: notebook-outputs
-        name: notebooks are committed without outputs
-        entry: '"execution_count": [0-9]|"output_type":'
-        language: pygrep
-        types: [jupyter]

@@ -1,13 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs check-wheel
+# Some tests of every layer, from reading a file to training, that together take under a minute.
+QUICK := tests/records/test_reader_wfdb.py tests/records/test_reader_clinical.py tests/filters/test_linear.py \
+	tests/beats/test_scoring.py tests/transforms/test_superlet.py tests/datasets tests/evaluation tests/training \
+	tests/workflows/test_predict_leads.py tests/workflows/test_finetuning.py
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+
+.PHONY: demo quick test lint docs check-wheel
 
 demo: .venv/.installed
 	$(BIN)/python train.py experiment=demo
 
+quick: .venv/.installed-dev
+	$(PYTEST) $(QUICK)
+
 test: .venv/.installed-dev
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+	$(PYTEST)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -87,7 +87,7 @@ class _CentredLead:
         known.sort()  # with vector instructions, this is quicker than np.median's selection
         self.median = known[(len(known) - 1) // 2 : len(known) // 2 + 1].mean() if len(known) else 0
         if not self.is_whole:
-            beside = np.unique(missing_runs(samples) - [1, 0])
+            beside = np.unique(missing_runs(samples) - np.array([1, 0])).astype(np.int64)
             self.beside = beside[(beside >= 0) & (beside < len(samples))]
             self.levels = (samples[self.beside] - self.median).astype(np.float32)
 

@@ -15,8 +15,6 @@ BUNDLED_TRAINING_DATA: dict[str, dict[str, list[str]]] = {
     "beats_aami": {"mitdb": _HOLTER, "svdb": _HOLTER},
     "cinc2017": {"cinc2017": _OWN_SPLIT},
     "rhythm2": {"svdb": _HOLTER, "cinc2017": _OWN_SPLIT, "ptbxl": _OWN_SPLIT},
-    "rhythm3": dict.fromkeys(["mitdb", "vfdb", "cudb", "aftdb", "svdb"], _HOLTER)
-    | {"cinc2017": _OWN_SPLIT, "ptbxl": _OWN_SPLIT},
 }
 
 log = logging.getLogger(__name__)

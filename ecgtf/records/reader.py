@@ -96,7 +96,15 @@ def count_recordings(
     """How many recordings a file of many holds. None for an ordinary file, and for one that cannot be read.
 
     `lead_names` and `lead` are as for `read_record`. They can show that a matrix's rows are one recording's leads, and
-    `lead` can name one of several arrays.
+    `lead` can name one of several arrays. A recording is:
+
+    - In an array of three axes, each entry of the first; the longer of the others is time. In a MAT-file the axes may
+      have any order, and time is the smoothest.
+    - In a matrix, each row, if there are more than 16, if an array such as `labels` or `patient_id` has a value for
+      each, or if a `row` is asked for. The rows are leads if they are named as such, or if they fit the limb leads.
+    - Each array, in the order of their names, of an `ecg` in each of several groups, of matrices whose names differ
+      only in a number, or of three or more with 8 or 12 leads.
+    - In text, each row that holds a whole recording in one cell.
     """
     path = Path(path).expanduser()
     try:

@@ -56,7 +56,7 @@ def _strips(analysis: "Analysis") -> list[tuple[str, str | None, float, float]]:
     """How the longest episode of each kind begins, and the lowest and highest rate."""
     summary, duration = analysis.summary, analysis.lead.duration
     length = min(STRIP_S, duration)
-    moments = [
+    moments: list[tuple[str, str | None, float]] = [
         (f"{title}: the start of the longest", label, at - LEAD_IN_S)
         for label, title in LABELS.items()
         if (at := summary[f"longest_{label}_at_s"]) is not None

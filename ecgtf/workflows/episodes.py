@@ -25,7 +25,7 @@ from ecgtf.workflows.common.databases import records_in
 from ecgtf.workflows.common.many_recordings import BatchRun
 from ecgtf.workflows.common.model_options import metadata_tables, model_name
 from ecgtf.workflows.common.overwriting import Kind, check_outputs, head
-from ecgtf.workflows.common.predict_outputs import _distinct_names, distinct_recordings, shown
+from ecgtf.workflows.common.predict_outputs import distinct_names, distinct_recordings, shown
 from ecgtf.workflows.common.references import References
 
 FORMAT_VERSION = 1  # of the JSON files
@@ -66,7 +66,7 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError(f"--out names a folder, not the file {out}.")
     listed = (records_in(source) or {source: Path(source).expanduser()} for source in args.sources)
     paths = distinct_recordings([path for each in listed for path in each.values()])
-    references, names = References(args.reference, paths), dict(zip(paths, _distinct_names(paths), strict=True))
+    references, names = References(args.reference, paths), dict(zip(paths, distinct_names(paths), strict=True))
     endings = [ending for ending in _KINDS if not (args.no_html and ending.endswith("html"))]
     outputs = {out / f"{name}{ending}": _KINDS[ending] for name in names.values() for ending in endings}
     outputs |= {out / SUMMARIES: _SUMMARY, out / SCORES: _JSON} if len(paths) > 1 else {}

@@ -21,6 +21,7 @@ from ecgtf.plugins import load_plugins
 from ecgtf.training.settings import Settings
 from ecgtf.workflows.arguments.train import CONF_DIR
 from ecgtf.workflows.common.inheriting import (
+    drop_options_of_unused_databases,
     drop_replaced_options,
     inherit_design,
     offer_registered_parts,
@@ -78,6 +79,7 @@ def settings_to_train(config: DictConfig, overrides: Sequence[str]) -> Settings:
     plain["plugins"] = _as_list(plain.get("plugins"))
     load_plugins(plain["plugins"])
     drop_replaced_options(plain, given, CONF_DIR)
+    drop_options_of_unused_databases(plain, given)
     inherit_design(plain, given)
     validate_as_asked(plain, given)
     return parse_settings(plain)

@@ -41,4 +41,4 @@ def test_a_run_logs_and_notes_a_blank_image(tmp_path, caplog):
     words = "experiment=demo data.synthetic_patients=3 denoise=lowpass denoise.cutoff=3 image.height=16 image.width=32"
     experiment = Experiment(compose_settings([*words.split(), "protocol=intra_patient"]), tmp_path)
     assert "denoise=lowpass empties" in caplog.text
-    assert "denoise=lowpass empties" in " ".join(experiment._about("", None)["notes"])
+    assert "denoise=lowpass empties" in " ".join(experiment._about("")["notes"])

@@ -144,3 +144,9 @@ def test_an_unknown_flag_is_still_refused(command, capsys):
     with pytest.raises(SystemExit, match="2"):
         cli.main([command, "a", "--nonsense"])
     assert "unrecognized arguments: --nonsense" in capsys.readouterr().err
+
+
+def test_leaving_out_a_database_leaves_out_the_experiments_options_for_it():
+    words = ["experiment=bundled_rhythm3", "model.init_from=null"]
+    assert "ptbxl" in compose_settings(words).data.database_options
+    assert compose_settings([*words, "data.databases=[mitdb,vfdb]"]).data.database_options == {}

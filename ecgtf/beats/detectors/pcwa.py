@@ -9,7 +9,8 @@ from scipy import signal
 
 from ecgtf.beats.checks import Indices, Signal
 from ecgtf.beats.detectors.decision import decide, local_level, slope_of
-from ecgtf.beats.detectors.pcwa_wavelets import WAVELETS, Wavelet, response
+from ecgtf.beats.detectors.pcwa_names import WAVELETS, Wavelet
+from ecgtf.beats.detectors.pcwa_wavelets import response
 from ecgtf.beats.detectors.pipeline import RATE, run_detector
 
 SCALES_S = np.geomspace(0.035, 0.09, 8)

@@ -1,16 +1,12 @@
 """The wavelets that parallel cluster wavelet analysis can use, at 360 Hz."""
 
-from typing import Literal, get_args
-
 import numpy as np
 from scipy.special import ndtr
 
 from ecgtf.beats.checks import Signal
+from ecgtf.beats.detectors.pcwa_names import Wavelet
 from ecgtf.beats.detectors.pipeline import RATE
 from ecgtf.filters.qrs.centred import convolve_centred
-
-Wavelet = Literal["ricker", "msg", "haar", "morlet", "shift_multiply"]
-WAVELETS = get_args(Wavelet)
 
 SPOT_WIDTH = 0.25  # a spot's standard deviation, in scales
 SIDE_WIDTH = 0.45

@@ -28,6 +28,10 @@ def delineate(x: ArrayLike, fs: float, peaks: ArrayLike) -> pd.DataFrame:
     R's direction; every wave gets an onset and an offset. The unit and polarity of `x` do not matter. A wave that
     touches NaN samples or an end of the signal is missing.
 
+    The QRS bounds lie outwards from R, where the slope stays small against the complex's steepest and the noise. T is
+    the most prominent hump after the QRS, bounded where its flanks flatten. P is the sharpest hump before the QRS, if
+    the neighbouring beats have one there too.
+
     Args:
         x: (samples,) of one lead.
         fs: The sampling rate in hertz.

@@ -30,7 +30,8 @@ def af_spans(evidence: Evidence, rules: Rules, taken: Spans) -> Spans:
     clear = ~contains(taken, times)
     limits, sharp = np.r_[0, rough, duration], rough.copy()
     for index in np.flatnonzero((rough > 0) & (rough < duration)):
-        sharp[index] = _sharpened(evidence, clear, *limits[index : index + 3], is_onset=index % 2 == 0)
+        earliest, at, latest = limits[index : index + 3]
+        sharp[index] = _sharpened(evidence, clear, earliest, at, latest, is_onset=index % 2 == 0)
     pieces = at_least(without(on_beats(sharp.reshape(-1, 2), times, duration), taken), 1.0)
     wholes = uninterrupted(pieces, taken)
     return pieces[contains(wholes[covered_s(wholes, pieces) >= rules.min_af_s], pieces.mean(axis=1))]

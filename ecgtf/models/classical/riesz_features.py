@@ -22,6 +22,16 @@ _REMEDY = "Use data=beats6, or data.unit=beat data.fs=360 data.window_s=0.555 da
 class RieszFeatures:
     """Maps beats (n, 200) and their RR intervals (n, 4) to (n, 221).
 
+    The columns are:
+
+    - 0–199: the Riesz derivative; 200–202: its largest magnitude, mean and deviation.
+    - 203: the Shannon energy of its magnitudes at Fibonacci positions.
+    - 204–205: the beat's maximum and minimum.
+    - 206–211: the maximum, minimum and slope of the PQ segment, then of the ST segment.
+    - 212–213: the RR interval before the beat, and the record's mean.
+    - 214–217: the energy of the DWT's approximation and detail at level 4, then at level 5.
+    - 218–220: the Shannon energy, mean and deviation of the S-transform's modulus, from 1.8 to 39.6 Hz.
+
     Args:
         fs: The sampling rate in hertz, which must be 360.
         order: The order of the Riesz derivative.

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ecgtf.beats.detectors import pcwa
-from ecgtf.beats.detectors.pcwa_wavelets import Wavelet
+from ecgtf.beats.detectors.pcwa_names import Wavelet
 from ecgtf.beats.detectors.pipeline import PADDING_S, RATE
 from ecgtf.filters.resampling import resample
 from ecgtf.reports.plots.transforms import COLOURS, DYNAMIC_RANGE_DB, FAINT, INK, Excerpt, draw_signal

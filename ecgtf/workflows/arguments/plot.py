@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from ecgtf.beats.detectors.pcwa_wavelets import WAVELETS
+from ecgtf.beats.detectors.pcwa_names import WAVELETS
 from ecgtf.workflows.common.options import add_record_options
 from ecgtf.workflows.common.overwriting import add_force_option
 

@@ -53,6 +53,15 @@ def drop_replaced_options(config: dict[str, Any], given: set[str], conf_dir: Pat
                     del block[key]
 
 
+def drop_options_of_unused_databases(config: dict[str, Any], given: set[str]) -> None:
+    """After `data.databases=[...]`, remove what the experiment says about the databases that were left out."""
+    data = config.get("data")
+    if not isinstance(data, dict) or any(key.startswith("data.database_options") for key in given):
+        return
+    if "data.databases" in given and (options := data.get("database_options")):
+        data["database_options"] = {name: options[name] for name in options if name in (data["databases"] or ())}
+
+
 def validate_as_asked(config: dict[str, Any], given: set[str]) -> None:
     """A recipe that keeps its last epoch validates rarely. Whoever asks for the best needs every epoch's score."""
     loop = config.get("trainer")

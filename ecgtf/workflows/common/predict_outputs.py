@@ -68,7 +68,7 @@ def plan_jobs(
         raise ValueError("--out - writes no files, so there can be no index. Give --out a folder or a table's name.")
 
     jobs, paths, pages = [], distinct_recordings(files), None if is_printed else pages
-    for path, stem in zip(paths, _distinct_names(paths), strict=True):
+    for path, stem in zip(paths, distinct_names(paths), strict=True):
         sources = sources_in(path, options)
         name = stem if options.get("row") is None else f"{stem}_{options['row']}"
         own_table = None if table or is_printed else folder / f"{name}_labels.{table_format}"
@@ -103,7 +103,7 @@ def _identity(path: Path) -> Path:
     return path.with_suffix("") if is_part else path
 
 
-def _distinct_names(paths: list[Path]) -> list[str]:
+def distinct_names(paths: list[Path]) -> list[str]:
     """Stems; namesakes add their folder, or else their suffix, and as a last resort a number."""
     ways = [_spellings(path) for path in paths]
     counts = [Counter(map(_folded, column)) for column in zip(*ways, strict=True)]
