@@ -9,6 +9,7 @@ import ecgtf
 
 ROOT = Path(__file__).parents[1]
 pasting = runpy.run_path(str(ROOT / "scripts/results/pasting.py"))
+README = pasting["blocks"](ROOT / "README.md", "python")
 
 
 @pytest.fixture(autouse=True)
@@ -16,6 +17,15 @@ def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for family in ecgtf.registry.FAMILIES.values():
         monkeypatch.setattr(family, "_members", dict(family))
+
+
+def test_the_readme_has_python():
+    assert README
+
+
+@pytest.mark.parametrize("number", range(len(README)))
+def test_each_python_block_of_the_readme_runs_alone(number):
+    pasting["paste"](*README[number])
 
 
 def test_the_tutorial_runs_and_shows_what_it_says(monkeypatch, capsys):

@@ -42,3 +42,9 @@ assert 30 < ecgtf.predict("mine/0.csv", model=ensemble, metadata={"age": 61, "se
 
 # An installed package's parts need no flag.
 assert ecgtf.detect_rpeaks(x[0], fs, "from_package").tolist() == [x[0].argmax()]
+
+ecg = ecgtf.example_record()
+assert {"NORM", "SR"} <= set(ecgtf.predict(ecg, model="ecg12")["label"][0].split(";"))
+why = ecgtf.explain(ecg, model="ecg12", target="NORM")
+why.figure().savefig("explanation.png")
+assert list(why.by_lead.index) == ecg.leads and why.score > 0.5

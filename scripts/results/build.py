@@ -13,7 +13,7 @@ from plan import DOCS, HERE, PROTOCOLS, ROWS, Job, all_jobs, system_job
 
 from ecgtf.files import write_text
 
-PAGES = ("results.md", "publications.md", "model-card.md", "cinc2017-card.md", "beats-card.md")
+PAGES = ("results.md", "publications.md", "model-card.md", "cinc2017-card.md", "beats-card.md", "ecg12-card.md")
 
 
 def percent(value: float, interval: list[float] | None = None) -> str:
@@ -36,14 +36,7 @@ def system_rows() -> list[dict]:
     rows = []
     for system in ROWS["systems"]:
         jobs = [system_job(system, protocol) for protocol in PROTOCOLS]
-        paper, patient = (job.figures() for job in jobs)
-        words = [ROWS["budgets"][system["budget"]]["says"], system.get("says", "")]
-        if "aftdb" in paper["data"]:
-            words.append("aftdb for afdb")
-        if paper["data"].get("svdb", {}).get("records_absent"):
-            words.append(f"{paper['data']['svdb']['records_used']} of svdb's 78 records")
-        reductions = "; ".join(word for word in words if word) or "None"
-        rows.append(system | {"patient": patient, "reductions": reductions, "jobs": jobs})
+        rows.append(system | {"patient": jobs[1].figures(), "jobs": jobs})
     return rows
 
 
