@@ -178,6 +178,10 @@ class Classes(Target):
     def decide(self, scores: np.ndarray) -> np.ndarray:
         """The label of each row."""
 
+    @abstractmethod
+    def absence(self, raw: "Tensor") -> "Tensor":
+        """The probability that each class does not hold. It stays exact where `activate` rounds to 1."""
+
     def strata(self, table: pd.DataFrame) -> np.ndarray:
         return self.encode(table)
 

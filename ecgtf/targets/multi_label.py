@@ -107,6 +107,9 @@ class MultiLabel(Classes):
     def activate(self, raw: "Tensor") -> "Tensor":
         return raw.sigmoid()
 
+    def absence(self, raw: "Tensor") -> "Tensor":
+        return (-raw).sigmoid()
+
     def validation_figures(self, raw: "Tensor", targets: "Tensor") -> dict[str, float]:
         """The loss is binary cross-entropy. The others average over the classes that define them."""
         from torch.nn.functional import binary_cross_entropy_with_logits

@@ -94,6 +94,9 @@ class SingleLabel(Classes):
     def activate(self, raw: "Tensor") -> "Tensor":
         return raw.softmax(dim=1)
 
+    def absence(self, raw: "Tensor") -> "Tensor":
+        return self.activate(raw) @ raw.new_ones(raw.shape[1], raw.shape[1]).fill_diagonal_(0)
+
     def validation_figures(self, raw: "Tensor", targets: "Tensor") -> dict[str, float]:
         """The loss is cross-entropy with each class counting equally."""
         from torch.nn.functional import cross_entropy

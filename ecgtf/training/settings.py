@@ -74,11 +74,11 @@ class Settings:
     plugins: list[str] = field(default_factory=list)
     calibrate: bool = False
     calibration_mix: list[float] | None = None
-    operating_point: OperatingPoint = field(default_factory=OperatingPoint)
     seed: int = 0
     evaluate_on: str = "test"
     run_dir: str | None = None
     subgroups: Any = None  # names, one name, or each name's bands
+    operating_point: OperatingPoint = field(default_factory=OperatingPoint)
 
     def __post_init__(self) -> None:
         self.run_dir = str(self.run_dir) if self.run_dir else None

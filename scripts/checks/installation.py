@@ -99,7 +99,7 @@ def write_recordings(folder: Path) -> None:
     rows = [(f"{seed}.csv", ("normal", "af;fast", "af")[seed % 3], seed) for seed in range(18)]
     for name, label, seed in rows:
         x = simulate(label.partition(";")[0], 4, 250, seed)[0]
-        leads = {f"{lead} (mV)": x * np.cos(index) for index, lead in enumerate(STANDARD_LEADS)}
+        leads = {f"{lead} (mV)": x * (1.5 + np.cos(index)) for index, lead in enumerate(STANDARD_LEADS)}
         pd.DataFrame({"time (s)": seconds[: len(x)], **leads}).to_csv(folder / "mine" / name, index=False)
     pd.DataFrame(rows, columns=["file", "label", "patient"]).assign(
         age=range(40, 76, 2), sex=["female", "male"] * 9

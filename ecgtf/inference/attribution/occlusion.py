@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from itertools import islice
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -81,12 +82,10 @@ def _for_and_against(member: Member, signal: Tensor, features: Tensor, row: Tens
     if isinstance(member, NetworkModel):
         logits = member.logits(signal, features, row).double()
         logits = logits / spec.temperature + logits.new_tensor(spec.biases) if spec.biases else logits
-        chances = spec.target.activate(logits).numpy()[:, :count]
-        if spec.multilabel:
-            return np.array([chances, spec.target.activate(-logits).numpy()[:, :count]])
-    else:
-        chances = member.score(signal, features, row).astype(float)[:, :count].clip(min=_LEAST_VOTE)
-    return np.array([chances, chances @ (1 - np.eye(count))])
+        target, logits = cast(Classes, spec.target), logits[:, :count]
+        return np.array([target.activate(logits).numpy(), target.absence(logits).numpy()])
+    votes = member.score(signal, features, row).astype(float)[:, :count].clip(min=_LEAST_VOTE)
+    return np.array([votes, votes @ (1 - np.eye(count))])
 
 
 def has_image(spec: ModelSpec) -> bool:
