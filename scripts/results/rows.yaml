@@ -41,12 +41,14 @@ systems:
 runs:
   cinc2017: experiment=cinc2017
   ptbxl: experiment=ptbxl
-  ecg12: experiment=bundled_ecg12 # it replaces the bundled file, which the next five start from
+  ecg12: experiment=bundled_ecg12 # it replaces the bundled file, which the next seven start from
   ptbxl_age: experiment=ptbxl_age
   ecg12-tuned-superclass: experiment=ptbxl_tasks
   ecg12-tuned-subclass: experiment=ptbxl_tasks data=ptbxl_subclass
+  ecg12-tuned-diagnostic: experiment=ptbxl_tasks data=ptbxl_diagnostic
   ecg12-tuned-form: experiment=ptbxl_tasks data=ptbxl_form
   ecg12-tuned-rhythm: experiment=ptbxl_tasks data=ptbxl_rhythm
+  ecg12-tuned-all: experiment=ptbxl_tasks data=ptbxl_all
   reference: experiment=gsmd_slt_resnet18
   beats_aami-cv: experiment=beats_aami_cv
   beats_aami: experiment=beats_aami
