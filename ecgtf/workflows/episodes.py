@@ -2,7 +2,6 @@
 
 import argparse
 import math
-import re
 import sys
 from dataclasses import asdict, fields, replace
 from pathlib import Path
@@ -24,7 +23,7 @@ from ecgtf.reports.holter import describe, describe_scores, write_report
 from ecgtf.workflows.common.databases import records_in
 from ecgtf.workflows.common.many_recordings import BatchRun
 from ecgtf.workflows.common.model_options import metadata_tables, model_name
-from ecgtf.workflows.common.overwriting import Kind, check_outputs, head
+from ecgtf.workflows.common.overwriting import Kind, check_outputs, starts_with
 from ecgtf.workflows.common.predict_outputs import distinct_names, distinct_recordings, shown
 from ecgtf.workflows.common.references import References
 
@@ -34,7 +33,7 @@ SEEN = "The bundled models trained on most records of mitdb, vfdb and cudb, so t
 
 
 def _starting(pattern: str) -> Kind:
-    return Kind("a file that ecgtf episodes wrote", lambda path: re.match(pattern, head(path)))
+    return Kind("a file that ecgtf episodes wrote", starts_with(pattern))
 
 
 def _is_ours(path: Path) -> bool:

@@ -62,7 +62,8 @@ def _inode(path: Path) -> tuple[int, int] | None:
     return status.st_dev, status.st_ino
 
 
-def _matches(pattern: str) -> Callable[[Path], object]:
+def starts_with(pattern: str) -> Callable[[Path], object]:
+    """Recognises a file whose start matches the regular expression."""
     return lambda path: re.match(pattern, head(path))
 
 
@@ -118,20 +119,26 @@ _BEAT_COLUMNS += "p_onset,p_offset,t_onset,t_offset(,end_s,stretch)?\n"
 _PAGE = r"(?s)\s*<!doctype html>.{{0,4000}} ecgtf {}</title>"
 
 LABEL_TABLE = Kind("a table that ecgtf predict wrote", _is_label_table)
-TIMELINE = Kind("a timeline that ecgtf predict wrote", _matches(_PAGE.format("timeline")))
-INDEX = Kind("an index that ecgtf predict wrote", _matches(_PAGE.format("index")))
+TIMELINE = Kind("a timeline that ecgtf predict wrote", starts_with(_PAGE.format("timeline")))
+INDEX = Kind("an index that ecgtf predict wrote", starts_with(_PAGE.format("index")))
 EMBEDDINGS = Kind("a file that ecgtf embed wrote", _is_embeddings)
-BEAT_TABLE = Kind("a table of beats that ecgtf detect wrote", _matches(_BEAT_COLUMNS))
+BEAT_TABLE = Kind("a table of beats that ecgtf detect wrote", starts_with(_BEAT_COLUMNS))
 BEAT_ANNOTATIONS = Kind("known to come from ecgtf detect", _is_beat_annotations)
-BEAT_SUMMARY = Kind("a summary that ecgtf detect wrote", _matches("record,lead,beats,intervals,excluded,"))
+BEAT_SUMMARY = Kind("a summary that ecgtf detect wrote", starts_with("record,lead,beats,intervals,excluded,"))
 CLEANED_TABLE = Kind("a table that ecgtf denoise wrote", _is_cleaned_table)
 CLEANED_RECORD = Kind("a record that ecgtf denoise wrote", _is_cleaned_record)
 EXPORT = Kind("a model that ecgtf export wrote", _is_export)
-COMPARISON = Kind("a table that ecgtf compare wrote", _matches("run,experiment,task,protocol,model,windows,"))
-EVIDENCE_TABLE = Kind("a table that ecgtf explain wrote", _matches(r"target,kind,part,evidence,\w+,cases,patients\s"))
+COMPARISON = Kind("a table that ecgtf compare wrote", starts_with("run,experiment,task,protocol,model,windows,"))
+EVIDENCE_TABLE = Kind(
+    "a table that ecgtf explain wrote", starts_with(r"target,kind,part,evidence,\w+,cases,patients\s")
+)
 #: The files in a folder that `ecgtf evaluate` writes.
 EVALUATION = {
-    "predictions.csv": Kind("a table that ecgtf evaluate wrote", _matches("database,record,patient,start_s,.*digest,")),
-    "report.html": Kind("a report that ecgtf evaluate wrote", _matches(_PAGE.format("report"))),
-    "metrics.json": Kind("a file that ecgtf evaluate wrote", _matches(r'\{\s*"format_version": \d+,\s*"experiment"')),
+    "predictions.csv": Kind(
+        "a table that ecgtf evaluate wrote", starts_with("database,record,patient,start_s,.*digest,")
+    ),
+    "report.html": Kind("a report that ecgtf evaluate wrote", starts_with(_PAGE.format("report"))),
+    "metrics.json": Kind(
+        "a file that ecgtf evaluate wrote", starts_with(r'\{\s*"format_version": \d+,\s*"experiment"')
+    ),
 }
