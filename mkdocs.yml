@@ -3,9 +3,11 @@ site_description: ECG classification through time-frequency images
 theme:
   name: material
   font: false # so that the pages fetch nothing
-  features: [navigation.sections, content.code.copy]
+  features: [navigation.sections, toc.integrate, content.code.copy]
+extra_css: [site.css]
 markdown_extensions:
   - tables
+  - pymdownx.highlight: {pygments_lang_class: true}
   - pymdownx.superfences
   - toc: {permalink: true}
 validation:

@@ -1,6 +1,5 @@
 # @package _global_
-# A sibling of rhythm3 with a far shorter training, and without half of the patients of mitdb, vfdb and cudb. Episodes
-# are scored on those, which also fitted no wave test and chose no rule.
+# A sibling of rhythm3 without half of the patients of mitdb, vfdb and cudb. Episodes are scored on those.
 defaults:
   - bundled_rhythm3
 name: bundled_rhythm3_half
@@ -11,4 +10,3 @@ data:
        mitdb/232, mitdb/233, mitdb/234, vfdb/419, vfdb/421, vfdb/423, vfdb/425, vfdb/427, vfdb/429, vfdb/602, vfdb/607,
        vfdb/610, vfdb/612, vfdb/615, cudb/cu02, cudb/cu04, cudb/cu06, cudb/cu08, cudb/cu10, cudb/cu12, cudb/cu14,
        cudb/cu16, cudb/cu18, cudb/cu20, cudb/cu22, cudb/cu24, cudb/cu26, cudb/cu28, cudb/cu30, cudb/cu32, cudb/cu34]
-trainer: {max_epochs: 2, check_val_every_n_epoch: 2}

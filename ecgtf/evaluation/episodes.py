@@ -1,4 +1,4 @@
-"""Scoring episodes against a reference, by episode and by duration, as ANSI/AAMI EC57 and WFDB's `epicmp` do."""
+"""Scoring episodes against a reference, by episode and by duration, as ANSI/AAMI EC57 and WFDB's `epicmp -x` do."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -50,7 +50,7 @@ def compare_episodes(
     scored = without(period, spans_of(reference, "flutter")) if label == "af" else period
     truth, said = (_within(spans_of(table, label), period) for table in (reference, detected))
     said = said[covered_s(said, scored) > 0]
-    long_truth, long_said = (spans[lengths(spans) >= shortest_s] for spans in (truth, said))
+    long_truth, long_said = (spans[covered_s(spans, scored) >= shortest_s - 1e-6] for spans in (truth, said))
     reference_s, detected_s = (covered_s(spans, scored).sum() for spans in (truth, said))
     readable = [lengths(without(scored, spans_of(table, "unreadable"))).sum() for table in (reference, detected)]
     is_found = covered_s(long_truth, said) > 0

@@ -199,14 +199,14 @@ def _describe(figures: dict[str, Any]) -> str:
         values = {name.upper(): figures[f"{name}_s"] for name in names}
         return ", ".join(f"{name} {_number(1000 * value, '.0f', ' ms')}" for name, value in values.items())
 
-    words = {True: "regular", False: "irregular", None: "n/a"}
+    words = {True: "met", False: "not met", None: "n/a"}
     rules = [f"{key.removeprefix('regular_')} {words[value]}" for key, value in figures.items() if "regular_" in key]
     return (
         f"Heart rate: {_number(figures['heart_rate_bpm'], '.1f', ' a minute')}, "
         f"from {figures['intervals']:,} intervals ({figures['excluded']:,} left out)\n"
         f"HRV: {milliseconds('sdnn', 'rmssd', 'sd1', 'sd2')}, NN50 {figures['nn50']:,}\n"
         f"Median intervals: {milliseconds('pr', 'qrs', 'st')}\n"
-        f"Amhia's rules (QRS width and rate; no test for AF): {', '.join(rules)}"
+        f"Amhia's limits on QRS width and rate (no test for AF): {', '.join(rules)}"
     )
 
 

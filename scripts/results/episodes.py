@@ -2,21 +2,26 @@
 
     python scripts/results/episodes.py [--runs FOLDER] [--choose] [--again]
 
-The test records of experiment=bundled_rhythm3_half are read by that sibling of rhythm3, which is trained if need be.
-All records are also read by rhythm3 itself. The other half chose the rules: --choose prints its AF for other ones, by
-rhythm2, which never saw mitdb. What the models say of each record is kept in the runs' folder until --again.
+The test records of experiment=bundled_rhythm3_half are read by siblings of rhythm3 and of the wave network that never
+saw them, which are trained if need be. All records are also read by the shipped models. The other half chose the
+rules: --choose prints its AF for other ones, by rhythm2, which never saw mitdb. What the models say of each record is
+kept in the runs' folder until --again.
 """
 
 import argparse
 import pickle
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from fit_ventricular import fitted
 
 import ecgtf
+from ecgtf.beats.small_network import load_network
+from ecgtf.beats.ventricular import ventricular_chances
 from ecgtf.evaluation.episodes import compare_episodes, pool_episodes
 from ecgtf.files import data_dir, write_json
 from ecgtf.inference.episodes import Analyst, Rules, episodes_of
@@ -24,6 +29,7 @@ from ecgtf.inference.episodes.evidence import Evidence
 from ecgtf.inference.episodes.finding import find_episodes
 from ecgtf.inference.labelling import label_inputs
 from ecgtf.inference.recordings import Pass, Source
+from ecgtf.records.databases import find_database
 from ecgtf.records.databases.catalogue import present_records
 from ecgtf.records.formats.wfdb_io import read_annotations
 from ecgtf.training.experiment import Experiment
@@ -44,6 +50,7 @@ ROWS = {
     "VT as `vt` or `vf`, vfdb": (["vfdb"], "vt", {"start_s": 0}),
 }
 CLEAN = ["mitdb/100", "mitdb/103", "mitdb/113", "mitdb/117", "mitdb/123", "mitdb/212", "mitdb/234"]
+VENTRICULAR_CODES = {"VTACH", "PVT", "VF", "VFL"}
 PAUSES_S = (3.2, 4, 5, 8, 11)
 Records = dict[str, tuple[Evidence, pd.DataFrame]]
 
@@ -60,6 +67,14 @@ def read(model_name: str | Path, names: list[str], kept: Path, again: bool) -> R
         kept.parent.mkdir(parents=True, exist_ok=True)
         kept.write_bytes(pickle.dumps(records))
     return pickle.loads(kept.read_bytes())
+
+
+def with_wave_network(records: Records, path: Path) -> Records:
+    """The same, as the wave network in that file sees them."""
+    return {
+        name: (replace(each, ventricular=ventricular_chances(each.signal, each.fs, load_network(path))), reference)
+        for name, (each, reference) in records.items()
+    }
 
 
 def score(records: Records, rules: Rules, rows: dict = ROWS) -> dict[str, dict]:
@@ -109,12 +124,26 @@ def score_pauses(run: Path) -> dict:
     )
 
 
+def score_other_hospitals() -> dict:
+    """Of the twelve-lead ECGs that are coded as VT or VF, and of the others, how many have such a row in lead II."""
+    model, counts = ecgtf.load_model(), {"coded": [], "others": []}
+    for database in ("chapman", "challenge"):
+        for recording in find_database(database).recordings(data_dir() / database, "snomed"):
+            if recording.problem or find_database(database).first_published_in(recording) != database:
+                continue  # the challenge also has copies of PTB-XL and of Chapman
+            labels = ecgtf.episodes(recording.path, model, lead="II")["label"]
+            counts["coded" if VENTRICULAR_CODES & set(recording.labels) else "others"].append(
+                labels.isin(["vt", "vf"]).any()
+            )
+    return {group: {"records": len(found), "with_vt_or_vf": int(sum(found))} for group, found in counts.items()}
+
+
 def choose(records: Records) -> None:
     rows = {"af": (["mitdb"], "af", {"start_s": 0}), "long": ROWS["The same, whole records"]}
-    for threshold, smoothing, shortest in product((0.3, 0.5, 0.7), (1, 2, 4), (15, 30)):
-        af, long = score(records, Rules(threshold, smoothing, shortest), rows).values()
+    for threshold, smoothing, share in product((0.5, 0.7), (0.5, 1, 2), (0, 0.5, 0.7, 1)):
+        af, long = score(records, Rules(threshold, smoothing, af_beat_share=share), rows).values()
         print(
-            f"af_threshold {threshold}, smoothing {smoothing}, min_af_s {shortest}:",
+            f"af_threshold {threshold}, smoothing {smoothing}, af_beat_share {share}:",
             f"{long['found']} of {long['reference_episodes']} found, {af['true']} of {af['detected_episodes']} true,",
             *(f"{af['gross'][f'duration_{name}']:.3f}" for name in ("sensitivity", "predictivity")),
             f"of the time, bounds {long['bound_error_s']:.1f} s",
@@ -133,10 +162,13 @@ def main() -> None:
         return choose(read("rhythm2", names, kept / "choosing.pickle", args.again))
     if not (run / "model.ckpt").is_file():
         Experiment(SETTINGS, run).run(f"ecgtf train experiment={SETTINGS.name}")
+    if not (wave_network := args.runs / "ventricular_half.safetensors").is_file():
+        fitted(left_out=TEST).save(wave_network)
     figures = {
-        "test": score(read(run, TEST, kept / "test.pickle", args.again), Rules()),
+        "test": score(with_wave_network(read(run, TEST, kept / "test.pickle", args.again), wave_network), Rules()),
         "all": score(read("rhythm3", EVERY, kept / "all.pickle", args.again), Rules()),
         "pauses": score_pauses(run),
+        "other_hospitals": score_other_hospitals(),
     }
     write_json(FIGURES, figures)
 

@@ -17,9 +17,13 @@ from small_png import small_png
 
 import ecgtf
 from ecgtf.files import atomic_path
+from ecgtf.inference.episodes import Analyst, Rules
+from ecgtf.inference.labelling import label_inputs
+from ecgtf.inference.recordings import Pass, Source
 from ecgtf.records.formats.wfdb_io import write_wfdb
 from ecgtf.records.simulator import simulate
 from ecgtf.reports import figures
+from ecgtf.reports.plots.holter import trend_figure
 from ecgtf.reports.plots.sheet import sheet_figure
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
@@ -55,6 +59,15 @@ def of_signals() -> None:
         keep(name, Path(f"{name}.png").read_bytes())
 
 
+def of_holter() -> None:
+    minutes = [("normal", 12), ("af", 9), ("normal", 14), ("af", 3), ("normal", 8), ("vf", 0.5), ("normal", 6)]
+    signal = np.concatenate([simulate(rhythm, 60 * length, FS, seed=3)[0] for rhythm, length in minutes])
+    signal[27 * 60 * FS : 29 * 60 * FS] = np.nan
+    model, record = ecgtf.load_model(), ecgtf.Record(signal[None], FS, ["II"], "mV")
+    (outcome,) = Pass(model, label_inputs, {}, lambda _: None, keeps_lead=True).over([Source(record)])
+    draw("episodes", trend_figure(Analyst(model, Rules()).analyse(outcome)))
+
+
 def of_example_record() -> None:
     record = ecgtf.example_record()
     draw("sheet", sheet_figure(record, title="A simulated ECG"), SHEET_DPI)
@@ -76,6 +89,7 @@ def of_tutorial() -> None:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         of_signals()
+        of_holter()
         of_example_record()
         follow(DOCS / "tutorial.md")
         of_tutorial()

@@ -58,7 +58,7 @@ runs:
   best_rhythm3: experiment=best_rhythm3
   bundled-no_ptbxl: >-
     experiment=bundled_rhythm3 data.databases=[mitdb,vfdb,cudb,aftdb,svdb,cinc2017]
-    model.init_from=null optimiser.lr=6e-3 trainer.max_epochs=8 balance.patients=0.3
+    model.init_from=null optimiser.lr=1e-2 trainer.max_epochs=5 balance.patients=0.3
 
 # `ecgtf evaluate` of one of the runs above.
 evaluations:

@@ -10,8 +10,11 @@ import ecgtf
 from ecgtf.beats import spans
 from ecgtf.datasets.features.beat_series import local_template
 from ecgtf.evaluation.episodes import compare_episodes, pool_episodes
-from ecgtf.inference.episodes import Rules, episodes_of, evidence, marks_of
+from ecgtf.inference.episodes import Analyst, Rules, episodes_of, evidence, marks_of
+from ecgtf.inference.episodes.finding import find_episodes
 from ecgtf.inference.episodes.sequences import fast_runs, likeliest_states
+from ecgtf.inference.labelling import label_inputs
+from ecgtf.inference.recordings import Pass, Source
 from ecgtf.records.simulator import simulate
 
 FS = 250
@@ -27,6 +30,12 @@ def piece(rhythm, seconds):
 def joined(*pieces):
     """A record, and the second at which each piece ends."""
     return ecgtf.Record(np.concatenate(pieces)[None], FS, ["II"], "mV"), np.cumsum([len(x) for x in pieces]) / FS
+
+
+def evidence_of(record):
+    model = ecgtf.load_model()
+    (outcome,) = Pass(model, label_inputs, {}, lambda _: None, keeps_lead=True).over([Source(record)])
+    return Analyst(model, Rules()).evidence(outcome)
 
 
 def rows(*episodes):
@@ -56,6 +65,18 @@ def test_a_quiet_line_is_a_pause_and_a_long_dead_one_is_not(noise):
     assert "asystole" in table.attrs["warnings"][0]
 
 
+@pytest.mark.parametrize("are_alike", [True, False])
+def test_amid_unreadable_windows_a_lull_is_a_pause_only_between_beats_that_are_alike(are_alike):
+    rng, beats = np.random.default_rng(0), piece("normal", 30)
+    if not are_alike:
+        beats = beats * rng.choice([-1.5, -0.7, 0.7, 1.5], len(beats) // 50 + 1).repeat(50)[: len(beats)]
+    found = evidence_of(joined(beats, beats[-1] + 0.005 * rng.standard_normal(5 * FS), beats)[0])
+    found.windows["fault"] = ""
+    assert "pause" in find_episodes(found, Rules())["label"].tolist()
+    found.windows["fault"] = "artefact"
+    assert ("pause" in find_episodes(found, Rules())["label"].tolist()) == are_alike
+
+
 def test_vf_is_left_out_of_the_beats_and_the_beat_model_calls_none_of_it_normal():
     record, ends = joined(piece("normal", 35), piece("vf", 30), piece("normal", 35))
     table = ecgtf.episodes(record)
@@ -66,6 +87,43 @@ def test_vf_is_left_out_of_the_beats_and_the_beat_model_calls_none_of_it_normal(
     inside = beats[beats["start_s"].between(ends[0] + 2, ends[1] - 3)]
     assert len(inside) and set(inside["label"]) <= {"V", "unreadable"}
     assert "VT or VF" in beats.attrs["warnings"][0]
+
+
+def broad_beats(count, interval_s=0.36):
+    since = np.arange(round((count * interval_s + 0.5) * FS))[:, None] / FS - 0.1 - interval_s * np.arange(count)
+    return (0.6 * np.exp(-0.5 * ((since - 0.16) / 0.05) ** 2) - 1.4 * np.exp(-0.5 * (since / 0.035) ** 2)).sum(axis=1)
+
+
+def test_a_short_run_is_vt_by_the_rules_and_a_couplet_is_not():
+    beats = piece("normal", 20)
+    record, ends = joined(beats, broad_beats(2), beats, broad_beats(5), beats)
+    table = ecgtf.episodes(record)
+    assert table["label"].tolist() == ["vt"] and table["beats"][0] == 5
+    np.testing.assert_allclose(table.loc[0, ["start_s", "end_s"]].to_numpy(float), ends[2] + [0.1, 1.54], atol=0.3)
+    assert ecgtf.episodes(record, min_run_beats=7).empty and ecgtf.episodes(record, min_run_bpm=200).empty
+
+
+def test_a_fast_run_of_v_beats_needs_some_support_from_the_wave():
+    beats = piece("normal", 20)
+    found = evidence_of(joined(beats, broad_beats(5), beats)[0])
+    found.beats["p_V"] = (found.beats["time_s"] - len(beats) / FS).between(0, 1.8).astype(float)
+    for chance, labels in [(0.3, ["vt"]), (0.1, [])]:
+        found.ventricular[:] = chance, 0
+        assert find_episodes(found, Rules())["label"].tolist() == labels
+
+
+def test_sustained_vt_is_not_vf():
+    record, _ = joined(piece("normal", 20), broad_beats(80, 0.4), piece("normal", 20))
+    assert ecgtf.episodes(record)["label"].tolist() == ["vt"]
+
+
+def test_the_windows_and_the_beats_share_the_say_on_af():
+    found = evidence_of(joined(piece("normal", 60))[0])
+    found.windows["af"] = 0.95
+    assert find_episodes(found, Rules(af_beat_share=0))["label"].tolist() == ["af"]
+    assert find_episodes(found, Rules()).empty
+    with pytest.raises(ValueError, match="af_beat_share must lie between 0 and 1"):
+        Rules(af_beat_share=2)
 
 
 def test_the_beat_model_gives_a_pause_a_row():
@@ -134,6 +192,11 @@ def test_templates_are_medians(count):
 def test_annotations_give_back_their_episodes():
     table = rows((0, 10, "af"), (10, 12, "vt"), (12, 20, "vf"), (25, 30, "pause"), (40, 50, "vf"))
     pd.testing.assert_frame_equal(episodes_of(marks_of(table, FS, 50), FS, 50), table, check_dtype=False)
+
+
+def test_time_in_flutter_does_not_make_a_detection_long_enough_to_count():
+    counts = compare_episodes(rows((410, 500, "flutter")), rows((400, 450, "af")), 1000, "af", shortest_s=30)
+    assert (counts["detected_episodes"], counts["detected_s"]) == (0, 10)
 
 
 def test_scores_by_hand():

@@ -76,7 +76,9 @@ def _made_up_recordings(data: TrainingSet) -> list[Reordered]:
     return [recording for recording in made if recording]
 
 
-def reorder(x: np.ndarray, fs: float, peaks: np.ndarray, labels: np.ndarray, rng: Generator) -> Reordered | None:
+def reorder(
+    x: np.ndarray, fs: float, peaks: np.ndarray, labels: np.ndarray, rng: Generator, kind: str | None = None
+) -> Reordered | None:
     """Make a recording of frequent S or V beats, of heart block or of AF, or return None if it lacks the beats.
 
     Args:
@@ -85,10 +87,11 @@ def reorder(x: np.ndarray, fs: float, peaks: np.ndarray, labels: np.ndarray, rng
         peaks: The samples of its R peaks, in order, (beats,).
         labels: Their AAMI classes, (beats,).
         rng: The source of every random choice.
+        kind: "S", "V", "block" or "af". By default it is drawn.
     """
     ends, intervals_s = peaks + round(CUT_S * fs), np.diff(peaks, prepend=peaks[:1]) / fs
     usable = (intervals_s > 0.25) & (intervals_s < 3) & (ends < len(x))
-    kind = rng.choice(["S", "V", "block", "af"], p=[0.45, 0.25, 0.1, 0.2])
+    kind = kind or rng.choice(["S", "V", "block", "af"], p=[0.45, 0.25, 0.1, 0.2])
     is_n, is_ectopic = usable & (labels == "N"), usable & (labels == kind)
     after_n, after_ectopic = np.roll(labels == "N", 1), np.roll(labels == kind, 1)
     steady = np.flatnonzero(is_n & after_n & (intervals_s > P_WAVE_S + 0.15))

@@ -1,4 +1,4 @@
-"""AF. The rhythm model's windows say where it is, and the beats say just when it starts and ends."""
+"""AF. The rhythm model's windows and the beats together say where it is, and the beats just when it starts and ends."""
 
 import numpy as np
 
@@ -6,32 +6,29 @@ from ecgtf.beats.spans import Spans, at_least, contains, covered_s, join, length
 from ecgtf.filters.gaps import runs
 from ecgtf.inference.episodes.evidence import Evidence
 from ecgtf.inference.episodes.rules import Rules
-from ecgtf.inference.episodes.sequences import likeliest_states, log_odds, on_beats
+from ecgtf.inference.episodes.sequences import MOST_LOG_ODDS, likeliest_states, log_odds, on_beats
 
 LONGEST_INTERRUPTION_S = 60.0
 SEARCH_S, EXAMPLES_S, DOUBT_S = 14.0, 40.0, 4.0
 FEWEST_EXAMPLES = 5
-_LEAST_SPREAD = np.array([0.06, 0.6, 0.3])  # of the three measures of `_describe`
-_PULL_A_SECOND = 0.15  # towards the windows' own bound, in log odds
+_PULL_A_SECOND = 0.15  # towards the rough bound, in log odds
 
 
 def af_spans(evidence: Evidence, rules: Rules, taken: Spans) -> Spans:
     """The AF outside `taken`, the other episodes. One that is only interrupted by those is timed as a whole."""
-    windows, times, duration = evidence.windows, evidence.times, evidence.lead.duration
-    if "af" not in windows:
+    times, duration = evidence.times, evidence.lead.duration
+    if "af" not in evidence.windows:
         return np.empty((0, 2))
-    bounds = windows[["start_s", "end_s"]].to_numpy()
-    # VT and pauses are irregular too, so a window counts only as far as it is free of them.
-    free = (1 - 2 * covered_s(bounds, taken) / lengths(bounds)).clip(0)
-    free *= lengths(bounds) / 10  # a user's model may have other windows
-    opinions = log_odds(windows["af"].to_numpy(), rules.af_threshold) * free - 1e-3
-    edges = np.r_[0, bounds[:-1, 1], duration]
-    rough = edges[runs(likeliest_states(opinions, rules.smoothing))].ravel()
-    clear = ~contains(taken, times)
+    edges = np.r_[np.arange(duration), duration]
+    rough = edges[runs(likeliest_states(_opinions(evidence, rules, taken, edges), rules.smoothing))].ravel()
+    clear = evidence.beats[~contains(taken, times)]
+    clear_times, clear_odds = clear["time_s"].to_numpy(), clear["af_log_odds"].to_numpy()
     limits, sharp = np.r_[0, rough, duration], rough.copy()
     for index in np.flatnonzero((rough > 0) & (rough < duration)):
         earliest, at, latest = limits[index : index + 3]
-        sharp[index] = _sharpened(evidence, clear, earliest, at, latest, is_onset=index % 2 == 0)
+        rows = slice(*np.searchsorted(clear_times, [max(earliest, at - EXAMPLES_S), min(latest, at + EXAMPLES_S)]))
+        rising = clear_odds[rows] if index % 2 == 0 else -clear_odds[rows]
+        sharp[index] = _sharpened(clear_times[rows], rising, earliest, at, latest)
     pieces = at_least(without(on_beats(sharp.reshape(-1, 2), times, duration), taken), 1.0)
     wholes = uninterrupted(pieces, taken)
     return pieces[contains(wholes[covered_s(wholes, pieces) >= rules.min_af_s], pieces.mean(axis=1))]
@@ -44,35 +41,27 @@ def uninterrupted(pieces: Spans, others: Spans) -> Spans:
     return join(pieces, gaps[is_filled & (lengths(gaps) <= LONGEST_INTERRUPTION_S)])
 
 
-def _sharpened(
-    evidence: Evidence, clear: np.ndarray, earliest: float, at: float, latest: float, is_onset: bool
-) -> float:
-    """The beat near `at` that best parts the beats like those before it from the beats like those after."""
-    first, last = np.searchsorted(evidence.times, [max(earliest, at - EXAMPLES_S), min(latest, at + EXAMPLES_S)])
-    rows = np.arange(max(first, 2), last)
-    rows = rows[clear[rows]]
-    times = evidence.times[rows]
+def _opinions(evidence: Evidence, rules: Rules, taken: Spans, edges: np.ndarray) -> np.ndarray:
+    """The log odds of AF that each step between two `edges` adds. Ten seconds weigh as much as one window."""
+    windows, middles = evidence.windows, (edges[:-1] + edges[1:]) / 2
+    bounds = windows[["start_s", "end_s"]].to_numpy()
+    # VT and pauses are irregular too, so a window counts only as far as it is free of them.
+    free = (1 - 2 * covered_s(bounds, taken) / lengths(bounds)).clip(0)
+    of_windows = log_odds(windows["af"].to_numpy(), rules.af_threshold) * free
+    opinions = (1 - rules.af_beat_share) * of_windows[np.searchsorted(bounds[:-1, 1], middles)]
+    if len(evidence.times):
+        of_beats = evidence.beats["af_log_odds"].to_numpy().clip(-MOST_LOG_ODDS, MOST_LOG_ODDS)
+        opinions += rules.af_beat_share * np.interp(middles, evidence.times, of_beats)
+    # Where nothing speaks for AF or against it, there is none.
+    return (np.where(contains(taken, middles), 0, opinions) - 1e-3) * np.diff(edges) / 10
+
+
+def _sharpened(times: np.ndarray, rising: np.ndarray, earliest: float, at: float, latest: float) -> float:
+    """The beat near `at` from which the log odds `rising` lie nearer to their level after it than to that before."""
     before, after = times < at - DOUBT_S, times > at + DOUBT_S
     near = (times > max(at - SEARCH_S, (earliest + at) / 2)) & (times < min(at + SEARCH_S, (at + latest) / 2))
     if min(before.sum(), after.sum()) < FEWEST_EXAMPLES or not near.any():
         return at
-    measures = _describe(evidence, rows, before if is_onset else after)
-    is_later = (_fit(measures, after) - _fit(measures, before)).clip(-2, 2).sum(axis=1)
+    is_later = (rising - (np.median(rising[before]) + np.median(rising[after])) / 2).clip(-2, 2)
     merit = np.cumsum(is_later[::-1])[::-1] - _PULL_A_SECOND * np.abs(times - at)
     return float(times[near][merit[near].argmax()])
-
-
-def _describe(evidence: Evidence, rows: np.ndarray, outside_af: np.ndarray) -> np.ndarray:
-    """(beats, 3), as logarithms: the interval, its change, and the distance from the P wave outside the AF."""
-    times = evidence.times
-    interval, earlier = np.log(times[rows] - times[rows - 1]), np.log(times[rows - 1] - times[rows - 2])
-    p_waves = evidence.waves(times[rows], -0.26, -0.06)
-    distance = np.linalg.norm(p_waves - np.median(p_waves[outside_af], axis=0), axis=1)
-    return np.column_stack([interval, np.log(np.abs(interval - earlier) + 0.02), np.log(distance + 1e-12)])
-
-
-def _fit(measures: np.ndarray, examples: np.ndarray) -> np.ndarray:
-    """Each measure's log likelihood among the examples, with heavy tails for the odd premature beat."""
-    centre = np.median(measures[examples], axis=0)
-    spread = np.maximum(1.5 * np.median(np.abs(measures[examples] - centre), axis=0), _LEAST_SPREAD)
-    return -np.log(spread) - 2 * np.log1p(((measures - centre) / spread) ** 2 / 3)

@@ -1,12 +1,15 @@
 """What the rhythm model, the beat model and the detector each say of a recording."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import torch
+from threadpoolctl import threadpool_limits
 
 from ecgtf.beats import detect_rpeaks
+from ecgtf.beats.atrial import af_log_odds
 from ecgtf.beats.spans import Spans
 from ecgtf.beats.ventricular import ventricular_chances
 from ecgtf.datasets.features.beats import beat_features
@@ -20,8 +23,10 @@ from ecgtf.records.scratch import signal_array
 #: The names, in any case, by which a rhythm model's classes are known.
 CLASS_NAMES = {"af": ("af", "afib", "atrial fibrillation"), "vf": ("vf", "vfib", "vfl", "ventricular fibrillation")}
 BEATS_AT_ONCE, CONTEXT_BEATS = 12_000, 400
+MOST_THREADS = 4  # each needs the memory of a piece of beats
 # The beat model's perceptron is far quicker than its image. Where it favours N by these log odds, it is believed.
 PLAINLY_NORMAL = 3.0
+Features = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +37,8 @@ class Evidence:
         lead: One lead as recorded.
         signal: The same at `fs` hertz, with its gaps bridged, (samples,).
         windows: start_s, end_s and fault, and the probabilities af and vf as far as the rhythm model has them.
-        beats: time_s, the beat model's label, and p_V.
-        ventricular: For each second, the probabilities of VT and VF by the wave alone, (seconds, 2).
+        beats: time_s, the beat model's label and p_V, and af_log_odds by the beats alone.
+        ventricular: The probabilities of VT and VF by the wave alone, (eighths of a second, 2).
         missing: Where the lead has no samples.
     """
 
@@ -76,29 +81,37 @@ def gather(lead: Record, table: Columns, classes: dict[str, list[str]], beat_mod
     windows = pd.DataFrame({name: table[name] for name in ("start_s", "end_s", "fault")})
     windows = windows.assign(**{kind: sum(table[f"p_{name}"] for name in names) for kind, names in classes.items()})
     signal = resample(x, lead.fs, fs, out=signal_array((resampled_length(len(x), lead.fs, fs),), np.float32))
-    times = detect_rpeaks(x, lead.fs) / lead.fs
-    chances = np.empty((len(times), len(beat_model.classes)), dtype=np.float32)
-    for first in range(0, len(times), BEATS_AT_ONCE):
-        before = min(first, CONTEXT_BEATS)
-        piece = _beat_chances(beat_model, signal, times[first - before : first + BEATS_AT_ONCE + CONTEXT_BEATS])
-        chances[first : first + BEATS_AT_ONCE] = piece[before : before + BEATS_AT_ONCE]
-    labels = np.array(beat_model.classes, dtype=object)[chances.argmax(axis=1)]
-    beats = pd.DataFrame({"time_s": times, "label": labels, "p_V": chances[:, beat_model.classes.index("V")]})
-    return Evidence(lead, signal, fs, windows, beats, ventricular_chances(signal, fs), missing_runs(x) / lead.fs)
+    # NumPy's work is shared out in pieces, and its own threads would only get in their way.
+    with threadpool_limits(1, "blas"), ThreadPoolExecutor(min(torch.get_num_threads(), MOST_THREADS)) as pool:
+        ventricular = pool.submit(ventricular_chances, signal, fs)
+        times = detect_rpeaks(x, lead.fs) / lead.fs
+        firsts = range(0, max(len(times), 1), BEATS_AT_ONCE)
+        pieces = pool.map(lambda first: _describe(signal, times, first, beat_model), firsts)
+        beats = pd.concat([_label(signal, *piece, beat_model) for piece in pieces], ignore_index=True)
+    return Evidence(lead, signal, fs, windows, beats, ventricular.result(), missing_runs(x) / lead.fs)
 
 
-def _beat_chances(model: Model, signal: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """(beats, classes) for consecutive beats."""
+def _describe(signal: np.ndarray, times: np.ndarray, first: int, model: Model) -> tuple[pd.DataFrame, Features]:
+    """time_s and af_log_odds, and the beat model's features, for the piece that begins with the beat `first`."""
+    fs, before = model.spec.fs, min(first, CONTEXT_BEATS)
+    around, own = times[first - before : first + BEATS_AT_ONCE + CONTEXT_BEATS], slice(before, before + BEATS_AT_ONCE)
+    start, stop = (max(0, round((around[0] - 5) * fs)), round((around[-1] + 5) * fs)) if len(around) else (0, 0)
+    features = beat_features(signal[start:stop], fs, around - start / fs, model.frontend.features)
+    beats = pd.DataFrame({"time_s": around[own], "af_log_odds": af_log_odds(signal, around)[own]})
+    return beats, {name: values[own] for name, values in features.items()}
+
+
+def _label(signal: np.ndarray, beats: pd.DataFrame, features: Features, model: Model) -> pd.DataFrame:
+    """The beats with the model's label and p_V."""
     spec, normal, head = model.spec, model.classes.index("N"), model.network.feature_head
     assert head is not None
-    origin = max(0, round((times[0] - 5) * spec.fs))
-    x, times = signal[origin : round((times[-1] + 5) * spec.fs)], times - origin / spec.fs
-    features = beat_features(x, spec.fs, times, model.frontend.features)
     with torch.inference_mode():
         joined = torch.from_numpy(np.concatenate(list(features.values()), axis=1))
         logits = head.eval()(joined.to(next(head.parameters()).device)).cpu()
     chances, logits = logits.softmax(dim=1).numpy(), logits.numpy()
     doubtful = np.flatnonzero(logits[:, normal] - np.delete(logits, normal, axis=1).max(axis=1) < PLAINLY_NORMAL)
-    windows = cut(x, np.round(times[doubtful] * spec.fs).astype(int) - spec.before, spec.length)
+    peaks = np.round(beats["time_s"].to_numpy()[doubtful] * spec.fs).astype(int)
+    windows = cut(signal, peaks - spec.before, spec.length)
     chances[doubtful] = model.probabilities(windows, {name: values[doubtful] for name, values in features.items()})
-    return chances
+    labels = np.array(model.classes, dtype=object)[chances.argmax(axis=1)]
+    return beats.assign(label=labels, p_V=chances[:, model.classes.index("V")])

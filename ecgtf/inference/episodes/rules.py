@@ -25,21 +25,23 @@ class Rules:
 
     Attributes:
         af_threshold: The probability above which a window speaks for AF.
-        smoothing: The evidence, in log odds, that a start or an end of AF costs. A window gives at most 3.
+        smoothing: The evidence, in log odds, that a start or an end of AF costs. Ten seconds give at most 3.
         min_af_s: The shortest AF, in seconds.
         min_vf_s: The shortest VF. A shorter one counts as VT.
         min_pause_s: The shortest time without a beat that is a pause.
         min_run_beats: The fewest V or S beats in a row that are `vt` or `svt`.
         min_run_bpm: The rate that such a run must exceed.
+        af_beat_share: The beats' share in the opinion on AF. The rhythm model's windows have the rest.
     """
 
     af_threshold: float = _option(0.7, "the probability above which a window speaks for AF")
-    smoothing: float = _option(2.0, "the log odds that a start or an end of AF costs; 0 follows every window")
+    smoothing: float = _option(1.0, "the log odds that a start or an end of AF costs; 0 follows every second")
     min_af_s: float = _option(30.0, "the shortest AF, in seconds")
     min_vf_s: float = _option(4.0, "the shortest VF, in seconds; a shorter one counts as VT")
     min_pause_s: float = _option(3.0, "the shortest pause, in seconds")
     min_run_beats: int = _option(3, "the fewest V or S beats in a run")
     min_run_bpm: float = _option(100.0, "the rate that a run must exceed")
+    af_beat_share: float = _option(0.5, "the beats' share in the opinion on AF; 0 leaves it to the rhythm model")
 
     def __post_init__(self) -> None:
         for name in (each.name for each in fields(self)):
@@ -48,3 +50,5 @@ class Rules:
                 raise ValueError(f"{name} must be a number of at least {least}, not {value!r}.")
         if not 0 < self.af_threshold < 1:
             raise ValueError(f"af_threshold must lie between 0 and 1, not {self.af_threshold}.")
+        if self.af_beat_share > 1:
+            raise ValueError(f"af_beat_share must lie between 0 and 1, not {self.af_beat_share}.")

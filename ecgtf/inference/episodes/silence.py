@@ -12,6 +12,7 @@ LONGEST_PAUSE_S, LONGEST_DEAD_PAUSE_S = 60.0, 12.0
 QUIET = 0.4  # of the height of nearby QRS complexes, which leaves room for P waves
 MOST_SWING = 1.0
 SHORTEST_LOSS_S = 1.0
+SURROUNDINGS_S = 20.0
 _AFTER_BEAT_S, _BEFORE_BEAT_S, _QRS_S = 0.6, 0.3, 0.08
 _NEIGHBOURS = 10
 _ALIKE = 0.9
@@ -21,12 +22,26 @@ def pause_spans(evidence: Evidence, rules: Rules, ventricular: Spans) -> Spans:
     """The quiet stretches that follow a beat, or VT or VF. Two pauses may touch, at the one beat between them."""
     gaps = beatless_spans(evidence.times, evidence.lead.duration, rules.min_pause_s, ventricular)
     gaps = gaps[(gaps[:, 0] > 0) & (lengths(gaps) <= LONGEST_PAUSE_S) & (covered_s(gaps, evidence.missing) < 0.1)]
+    around = (gaps + np.array([-SURROUNDINGS_S, SURROUNDINGS_S])).clip(0, evidence.lead.duration)
+    is_in_noise = covered_s(around, faulty_spans(evidence)) > 0.9 * lengths(around)
+    gaps = gaps[[not lost or _are_alike(evidence, start) for start, lost in zip(gaps[:, 0], is_in_noise, strict=True)]]
     return gaps[[_is_quiet(evidence, start, end) for start, end in gaps]].reshape(-1, 2)
 
 
+def _beats_near(evidence: Evidence, time: float) -> np.ndarray:
+    place = np.searchsorted(evidence.times, time)
+    return evidence.times[max(0, place - _NEIGHBOURS) : place + _NEIGHBOURS]
+
+
+def _are_alike(evidence: Evidence, time: float) -> bool:
+    """Whether the marks around that time are beats. A lull in noise is no pause, but many pauses also spoil windows."""
+    waves = evidence.waves(_beats_near(evidence, time), -0.25, 0.35)
+    template = np.median(waves, axis=0)
+    return bool(np.median(np.linalg.norm(waves - template, axis=1)) < 0.5 * np.linalg.norm(template))
+
+
 def _is_quiet(evidence: Evidence, start: float, end: float) -> bool:
-    place = np.searchsorted(evidence.times, start)
-    nearby = evidence.times[max(0, place - _NEIGHBOURS) : place + _NEIGHBOURS]
+    nearby = _beats_near(evidence, start)
     if len(nearby) < 3:
         return False
     height = np.median(np.ptp(evidence.waves(nearby, -_QRS_S, _QRS_S), axis=1))
@@ -38,9 +53,8 @@ def _is_quiet(evidence: Evidence, start: float, end: float) -> bool:
         is_at_rail = abs(np.median(line) - np.nanmedian(around)) > height
         if is_at_rail or end - start > LONGEST_DEAD_PAUSE_S:
             return False
-    if (
-        np.nanmax(line) - np.nanmin(line) > MOST_SWING * height
-    ):  # an amplifier that recovers from overload hides the beats
+    # An amplifier that recovers from overload hides the beats.
+    if np.nanmax(line) - np.nanmin(line) > MOST_SWING * height:
         return False
     # One step in the line is no beat.
     return bool(np.sort(np.ptp(inside, axis=1))[-min(3, len(inside))] < QUIET * height)
