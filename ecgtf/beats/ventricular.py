@@ -4,6 +4,7 @@ A small network reads some 3 s to each side of every eighth of a second, whateve
 scripts/results/fit_ventricular.py fits it.
 """
 
+import math
 from pathlib import Path
 
 import numpy as np
@@ -27,14 +28,14 @@ _PIECE_S, _MARGIN_S = 3600, 8
 
 def ventricular_chances(x: np.ndarray, fs: float, network: SmallNetwork | None = None) -> np.ndarray:
     """(frames, 2): the probabilities of VT and of VF in each eighth of a second of a lead (samples,)."""
-    lead, pieces = resample(x, fs, RATE), [np.empty((0, 2), dtype=np.float32)]
-    seconds = -(-len(lead) // RATE)
+    seconds, pieces = math.ceil(len(x) / fs), [np.empty((0, 2), dtype=np.float32)]
     for first in range(0, seconds, _PIECE_S):
-        before, stop = min(first, _MARGIN_S), min(first + _PIECE_S, seconds)
-        wave = levelled(lead[(first - before) * RATE : (stop + _MARGIN_S) * RATE])
-        logits = (network or load_network(WEIGHTS)).logits(wave[:, None])[before * FRAME_RATE :].T.copy()
-        odds = np.exp(logits - logits.max(axis=0))[:, : (stop - first) * FRAME_RATE]
-        is_alive = _is_alive(cut(lead, np.arange(first, stop) * RATE, RATE)).repeat(FRAME_RATE)[: odds.shape[1]]
+        before, length = min(first, _MARGIN_S), min(_PIECE_S, seconds - first)
+        lead = resample(x[round((first - before) * fs) : round((first + length + _MARGIN_S) * fs)], fs, RATE)
+        logits = (network or load_network(WEIGHTS)).logits(levelled(lead)[:, None])
+        logits = logits[before * FRAME_RATE : (before + length) * FRAME_RATE].T.copy()
+        odds = np.exp(logits - logits.max(axis=0))
+        is_alive = _is_alive(cut(lead, (before + np.arange(length)) * RATE, RATE)).repeat(FRAME_RATE)[: odds.shape[1]]
         pieces.append((odds[[VT, VF]] / odds.sum(axis=0) * is_alive).T)
     return np.concatenate(pieces)
 

@@ -49,11 +49,12 @@ def most_alike(waves: np.ndarray, beats: int, block: int = 400) -> tuple[np.ndar
     indices, distances, squares = [], [], np.square(waves).sum(axis=1)
     for first in range(0, len(waves), block):
         own, around = slice(first, first + block), slice(max(0, first - block), first + 2 * block)
-        gaps = squares[own, None] + squares[around] - 2 * waves[own] @ waves[around].T
+        gaps = (-2 * waves[own]) @ waves[around].T
+        gaps += squares[around]  # a row's own square does not change the order, and is added to the nearest alone
         count = min(beats, len(waves))
         nearest = np.argpartition(gaps, count - 1, axis=1)[:, :count]
         indices.append(nearest + around.start)
-        distances.append(np.take_along_axis(gaps, nearest, axis=1).clip(0).mean(axis=1))
+        distances.append((squares[own, None] + np.take_along_axis(gaps, nearest, axis=1)).clip(0).mean(axis=1))
     return np.concatenate(indices), np.concatenate(distances)
 
 

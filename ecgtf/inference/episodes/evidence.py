@@ -22,7 +22,7 @@ from ecgtf.records.scratch import signal_array
 
 #: The names, in any case, by which a rhythm model's classes are known.
 CLASS_NAMES = {"af": ("af", "afib", "atrial fibrillation"), "vf": ("vf", "vfib", "vfl", "ventricular fibrillation")}
-BEATS_AT_ONCE, CONTEXT_BEATS = 12_000, 400
+BEATS_AT_ONCE, CONTEXT_BEATS = 8000, 400
 MOST_THREADS = 4  # each needs the memory of a piece of beats
 # The beat model's perceptron is far quicker than its image. Where it favours N by these log odds, it is believed.
 PLAINLY_NORMAL = 3.0
@@ -81,8 +81,9 @@ def gather(lead: Record, table: Columns, classes: dict[str, list[str]], beat_mod
     windows = pd.DataFrame({name: table[name] for name in ("start_s", "end_s", "fault")})
     windows = windows.assign(**{kind: sum(table[f"p_{name}"] for name in names) for kind, names in classes.items()})
     signal = resample(x, lead.fs, fs, out=signal_array((resampled_length(len(x), lead.fs, fs),), np.float32))
-    # NumPy's work is shared out in pieces, and its own threads would only get in their way.
-    with threadpool_limits(1, "blas"), ThreadPoolExecutor(min(torch.get_num_threads(), MOST_THREADS)) as pool:
+    threads = min(torch.get_num_threads(), MOST_THREADS)
+    # The work is shared out in pieces, and the libraries' own threads would only get in their way.
+    with threadpool_limits(1), ThreadPoolExecutor(threads) as pool:
         ventricular = pool.submit(ventricular_chances, signal, fs)
         times = detect_rpeaks(x, lead.fs) / lead.fs
         firsts = range(0, max(len(times), 1), BEATS_AT_ONCE)
