@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from ecgtf.workflows.train import train
     from ecgtf.workflows.twin import train_twin
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "Record",
     "delineate",

@@ -48,6 +48,8 @@ def measure(x: np.ndarray, peaks_s: np.ndarray) -> Beats:
     peaks, intervals = np.round(peaks_s * RATE).astype(int), np.diff(peaks_s).clip(0.2, 3)
     qrs = cut(x, peaks + _QRS[0], _QRS[1] - _QRS[0]).astype(np.float32)
     qrs -= qrs.mean(axis=1, keepdims=True)
+    unit = np.ptp(qrs) or 1
+    qrs /= unit
     heights = np.log(np.ptp(qrs, axis=1) + _TINY)
     usual = uniform_filter1d(heights, 15)
     p_waves = np.stack([cut(x, peaks + start, stop - start) @ _cosines(stop - start) for start, stop in _P_WAVES], 1)
@@ -57,7 +59,7 @@ def measure(x: np.ndarray, peaks_s: np.ndarray) -> Beats:
         np.log(_size(np.diff(shapes)) + 0.01),
     )
     measures = np.column_stack([likeness, sharpness - uniform_filter1d(sharpness, 25), np.tanh(heights - usual)]) * 2
-    return Beats(np.log(np.r_[intervals[0], intervals]), p_waves / np.exp(usual)[:, None, None], measures)
+    return Beats(np.log(np.r_[intervals[0], intervals]), p_waves / (unit * np.exp(usual))[:, None, None], measures)
 
 
 def compared(beats: Beats) -> np.ndarray:

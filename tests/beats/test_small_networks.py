@@ -43,7 +43,7 @@ def test_af_begins_within_two_beats_and_premature_beats_are_none(seed):
     x, times = beats_at(np.r_[premature, 0.65 * np.exp(rng.normal(0, 0.22, 60))], np.arange(140) < 80)
     odds = atrial.af_log_odds(x, times)
     assert odds[:80].mean() < -2 and odds[80:].mean() > 2 and abs(np.cumsum(odds).argmin() + 1 - 80) <= 2
-    np.testing.assert_allclose(atrial.af_log_odds(3 - 1e-3 * x, times), odds, atol=0.05)
+    np.testing.assert_allclose(atrial.af_log_odds(1e-12 * (3 - x), times), odds, atol=0.05)
 
 
 @pytest.mark.parametrize("count", [0, 2, 3, 4, 12])
