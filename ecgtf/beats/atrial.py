@@ -54,16 +54,15 @@ def measure(x: np.ndarray, peaks_s: np.ndarray) -> Beats:
     usual = uniform_filter1d(heights, 15)
     p_waves = np.stack([cut(x, peaks + start, stop - start) @ _cosines(stop - start) for start, stop in _P_WAVES], 1)
     shapes = _unit(qrs)
-    likeness, sharpness = (
-        _dot(shapes, _unit(uniform_filter1d(shapes, 25, axis=0))),
-        np.log(_size(np.diff(shapes)) + 0.01),
-    )
+    likeness = _dot(shapes, _unit(uniform_filter1d(shapes, 25, axis=0)))
+    sharpness = np.log(_size(np.diff(shapes)) + 0.01)
     measures = np.column_stack([likeness, sharpness - uniform_filter1d(sharpness, 25), np.tanh(heights - usual)]) * 2
     return Beats(np.log(np.r_[intervals[0], intervals]), p_waves / (unit * np.exp(usual))[:, None, None], measures)
 
 
 def compared(beats: Beats) -> np.ndarray:
     """(beats, inputs) for the network: each beat against those around it."""
+    # The constants here and in `measure` only bring each input to about the size of one.
     columns = [*_order(beats.interval), *_repetition(beats.p_waves), beats.qrs]
     return np.column_stack(columns).astype(np.float32).clip(-4, 4)
 
@@ -79,7 +78,8 @@ def _order(interval: np.ndarray) -> list[np.ndarray]:
 
 def _repetition(p_waves: np.ndarray) -> list[np.ndarray]:
     """The P waves' size, and their likeness to their neighbours and to the mean of those on either side."""
-    shapes, around = _unit(p_waves), uniform_filter1d(_unit(p_waves), _TEMPLATE_BEATS, axis=0)
+    shapes = _unit(p_waves)
+    around = uniform_filter1d(shapes, _TEMPLATE_BEATS, axis=0)
     columns = [np.log(_size(p_waves) + 0.005) + 2, 3 * _size(around) ** 2 - 1.5]
     for lag in (1, 2, 3):
         columns += [_dot(shapes, _earlier(shapes, lag)), np.log(_size(p_waves - _earlier(p_waves, lag)) + 0.005) + 2]

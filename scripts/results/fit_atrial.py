@@ -2,7 +2,7 @@
 
     python scripts/results/fit_atrial.py
 
-None of our recordings but mitdb's shows AF beginning or ending, so it learns from made-up series: stretches of beats
+Few of our recordings show AF beginning or ending, so it learns from made-up series: stretches of beats
 from aftdb, svdb and the training sets of cinc2017 and PTB-XL, joined end to end. It reads nothing of mitdb.
 """
 

@@ -88,7 +88,11 @@ def gather(lead: Record, table: Columns, classes: dict[str, list[str]], beat_mod
         times = detect_rpeaks(x, lead.fs) / lead.fs
         firsts = range(0, max(len(times), 1), BEATS_AT_ONCE)
         pieces = pool.map(lambda first: _describe(signal, times, first, beat_model), firsts)
-        beats = pd.concat([_label(signal, *piece, beat_model) for piece in pieces], ignore_index=True)
+        try:
+            beats = pd.concat([_label(signal, *piece, beat_model) for piece in pieces], ignore_index=True)
+        except BaseException:
+            pool.shutdown(cancel_futures=True)  # or Ctrl-C would wait for every piece
+            raise
     return Evidence(lead, signal, fs, windows, beats, ventricular.result(), missing_runs(x) / lead.fs)
 
 
