@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from ecgtf.beats.small_network import SmallNetwork, load_network
 from ecgtf.filters.resampling import cut
@@ -51,12 +50,12 @@ def measure(x: np.ndarray, peaks_s: np.ndarray) -> Beats:
     unit = np.ptp(qrs) or 1
     qrs /= unit
     heights = np.log(np.ptp(qrs, axis=1) + _TINY)
-    usual = uniform_filter1d(heights, 15)
-    p_waves = np.stack([cut(x, peaks + start, stop - start) @ _cosines(stop - start) for start, stop in _P_WAVES], 1)
+    usual = _moving_mean(heights, 15)
+    p_waves = np.stack([_slow_waves(cut(x, peaks + start, stop - start)) for start, stop in _P_WAVES], axis=1)
     shapes = _unit(qrs)
-    likeness = _dot(shapes, _unit(uniform_filter1d(shapes, 25, axis=0)))
+    likeness = _dot(shapes, _unit(_moving_mean(shapes, 25)))
     sharpness = np.log(_size(np.diff(shapes)) + 0.01)
-    measures = np.column_stack([likeness, sharpness - uniform_filter1d(sharpness, 25), np.tanh(heights - usual)]) * 2
+    measures = np.column_stack([likeness, sharpness - _moving_mean(sharpness, 25), np.tanh(heights - usual)]) * 2
     return Beats(np.log(np.r_[intervals[0], intervals]), p_waves / (unit * np.exp(usual))[:, None, None], measures)
 
 
@@ -79,7 +78,7 @@ def _order(interval: np.ndarray) -> list[np.ndarray]:
 def _repetition(p_waves: np.ndarray) -> list[np.ndarray]:
     """The P waves' size, and their likeness to their neighbours and to the mean of those on either side."""
     shapes = _unit(p_waves)
-    around = uniform_filter1d(shapes, _TEMPLATE_BEATS, axis=0)
+    around = _moving_mean(shapes, _TEMPLATE_BEATS)
     columns = [np.log(_size(p_waves) + 0.005) + 2, 3 * _size(around) ** 2 - 1.5]
     for lag in (1, 2, 3):
         columns += [_dot(shapes, _earlier(shapes, lag)), np.log(_size(p_waves - _earlier(p_waves, lag)) + 0.005) + 2]
@@ -89,11 +88,21 @@ def _repetition(p_waves: np.ndarray) -> list[np.ndarray]:
     return [*columns, 3 * np.square(around[:, 0])]
 
 
-def _cosines(length: int) -> np.ndarray:
+def _slow_waves(waves: np.ndarray) -> np.ndarray:
+    return waves @ p_wave_basis(waves.shape[1]).astype(np.float32)
+
+
+def p_wave_basis(length: int) -> np.ndarray:
     """(length, cosines): an orthonormal basis of slow waves that have no level and no tilt."""
     time = (np.arange(length) + 0.5) / length
     waves = np.column_stack([np.ones(length), time, np.cos(np.pi * np.outer(time, np.arange(2, 2 + _COSINES)))])
-    return np.linalg.qr(waves)[0][:, 2:].astype(np.float32)
+    return np.linalg.qr(waves)[0][:, 2:]
+
+
+def _moving_mean(series: np.ndarray, beats: int) -> np.ndarray:
+    from scipy.ndimage import uniform_filter1d  # here, as labelling windows has no use for it
+
+    return uniform_filter1d(series, beats, axis=0)
 
 
 def _earlier(series: np.ndarray, beats: int) -> np.ndarray:

@@ -8,7 +8,6 @@ import math
 from pathlib import Path
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from ecgtf.beats.small_network import SmallNetwork, load_network
 from ecgtf.beats.spans import Spans, at_least, join
@@ -50,6 +49,8 @@ def ventricular_spans(chances: np.ndarray, shortest_s: float = SUSTAINED_S) -> S
 
 def levelled(waves: np.ndarray) -> np.ndarray:
     """(..., samples) at 64 Hz as the network takes them: without their baseline, and as loud as their surroundings."""
+    from scipy.ndimage import uniform_filter1d  # here, as labelling windows has no use for it
+
     waves = waves - uniform_filter1d(waves, _BASELINE)
     power = uniform_filter1d(np.square(waves, dtype=np.float64), _SURROUNDINGS)
     # The floor lies above the rounding that a moving mean carries over from a loud stretch into a flat one.

@@ -27,8 +27,7 @@ from ecgtf.files import data_dir, write_json
 from ecgtf.inference.episodes import Analyst, Rules, episodes_of
 from ecgtf.inference.episodes.evidence import Evidence
 from ecgtf.inference.episodes.finding import find_episodes
-from ecgtf.inference.labelling import label_inputs
-from ecgtf.inference.recordings import Pass, Source
+from ecgtf.inference.recordings import Source
 from ecgtf.records.databases import find_database
 from ecgtf.records.databases.catalogue import present_records
 from ecgtf.records.formats.wfdb_io import read_annotations
@@ -58,10 +57,9 @@ Records = dict[str, tuple[Evidence, pd.DataFrame]]
 def read(model_name: str | Path, names: list[str], kept: Path, again: bool) -> Records:
     """The evidence and the reference episodes of each record."""
     if again or not kept.is_file():
-        model, records = ecgtf.load_model(model_name), {}
-        analyst, work = Analyst(model, Rules()), Pass(model, label_inputs, {}, lambda _: None, keeps_lead=True)
+        analyst, records = Analyst(ecgtf.load_model(model_name), Rules()), {}
         for name in names:
-            evidence = analyst.evidence(*work.over([Source(data_dir() / name)]))
+            evidence = analyst.evidence(analyst.read(Source(data_dir() / name)))
             lead = evidence.lead
             records[name] = evidence, episodes_of(read_annotations(data_dir() / name), lead.fs, lead.duration)
         kept.parent.mkdir(parents=True, exist_ok=True)
@@ -113,15 +111,17 @@ def with_pauses(name: str, rng: np.random.Generator) -> Iterator[tuple[ecgtf.Rec
         yield ecgtf.Record(signal, fs, ["ECG"], "mV"), pd.DataFrame(rows, columns=["start_s", "end_s", "label"])
 
 
-def score_pauses(run: Path) -> dict:
-    model, rng = ecgtf.load_model(run), np.random.default_rng(0)
+def score_pauses(run: Path, wave_network: Path) -> dict:
+    analyst, rng = Analyst(ecgtf.load_model(run), Rules()), np.random.default_rng(0)
     cases = (case for name in CLEAN for case in with_pauses(name, rng))
-    return pool_episodes(
-        {
-            str(number): compare_episodes(truth, ecgtf.episodes(record, model), record.duration, "pause", start_s=0)
-            for number, (record, truth) in enumerate(cases)
-        }
-    )
+    records = {
+        str(n): (analyst.evidence(analyst.read(Source(record))), truth) for n, (record, truth) in enumerate(cases)
+    }
+    counts = {
+        name: compare_episodes(truth, find_episodes(each, Rules()), each.lead.duration, "pause", start_s=0)
+        for name, (each, truth) in with_wave_network(records, wave_network).items()
+    }
+    return pool_episodes(counts)
 
 
 def score_other_hospitals() -> dict:
@@ -167,7 +167,7 @@ def main() -> None:
     figures = {
         "test": score(with_wave_network(read(run, TEST, kept / "test.pickle", args.again), wave_network), Rules()),
         "all": score(read("rhythm3", EVERY, kept / "all.pickle", args.again), Rules()),
-        "pauses": score_pauses(run),
+        "pauses": score_pauses(run, wave_network),
         "other_hospitals": score_other_hospitals(),
     }
     write_json(FIGURES, figures)

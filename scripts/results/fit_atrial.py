@@ -50,15 +50,15 @@ class Lead(NamedTuple):
     spans: ArrayLike = (0, np.inf)
 
 
-def short_leads(split: str, rng: Generator) -> Iterator[Lead]:
-    for recording in recordings("cinc2017", "cinc2017", split):
+def short_leads(rng: Generator) -> Iterator[Lead]:
+    for recording in recordings("cinc2017", "cinc2017"):
         if recording.labels and recording.labels != ("noisy",):
             lead = Lead("cinc2017", recording.labels == ("af",), leads_of(recording, RATE)[0][0])
             yield from [lead] * {"af": 6, "other": 2, "normal": 1}[recording.labels[0]]
             for rhythm in ("normal", "af"):
                 if (made := replay(lead.x, RATE, rhythm, rng)) is not None:
                     yield Lead("replayed", rhythm == "af", made)
-    for recording in recordings("ptbxl", "ptbxl_all", split):
+    for recording in recordings("ptbxl", "ptbxl_all"):
         is_af, is_hard = "AFIB" in recording.labels, bool(TAKEN_FOR_AF & set(recording.labels))
         if is_af or (not NEAR_AF & set(recording.labels) and (is_hard or rng.random() < 0.2)):
             leads = leads_of(recording, RATE)[0]
@@ -143,19 +143,19 @@ def joined(pool: Pool, count: int, rng: Generator) -> tuple[Beats, np.ndarray]:
     return Beats(*(np.concatenate(each)[:count] for each in zip(*pieces, strict=True))), np.concatenate(rhythms)[:count]
 
 
-def fitted(pool: Pool, rng: Generator, steps: int = STEPS) -> SmallNetwork:
+def fitted(pool: Pool, rng: Generator) -> SmallNetwork:
     def batch() -> tuple[np.ndarray, np.ndarray]:
         beats, is_af = joined(pool, SERIES * BEATS, rng)
         length = BEATS // rng.choice([1, 1, 3, 8])  # short series teach it a recording's ends
         return compared(beats).reshape(-1, length, INPUTS), (0.005 + 0.99 * is_af).reshape(-1, length, 1)
 
     torch.manual_seed(0)
-    return fit(Trainable(INPUTS, PLAN, 1), batch, binary_cross_entropy_with_logits, steps)
+    return fit(Trainable(INPUTS, PLAN, 1), batch, binary_cross_entropy_with_logits, STEPS)
 
 
 def main() -> None:
     rng = np.random.default_rng(0)
-    pool = pool_of(short_leads("train", rng), rng)
+    pool = pool_of(short_leads(rng), rng)
     pool |= pool_of(holter_leads(rng), rng)
     fitted(pool, rng).save(WEIGHTS)
 

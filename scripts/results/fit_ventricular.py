@@ -144,10 +144,10 @@ def loss(logits: Tensor, classes: Tensor) -> Tensor:
     return -((chances * is_allowed).sum(dim=2) + 1e-3).log().mean() - 0.002 * logits.log_softmax(dim=2).mean()
 
 
-def fitted(left_out: Collection[str] = (), steps: int = STEPS) -> SmallNetwork:
+def fitted(left_out: Collection[str] = ()) -> SmallNetwork:
     """`left_out` names records, as in "mitdb/100"."""
     torch.manual_seed(0)
-    return fit(Trainable(1, PLAN, 4), Examples(left_out, np.random.default_rng(0)).batch, loss, steps)
+    return fit(Trainable(1, PLAN, 4), Examples(left_out, np.random.default_rng(0)).batch, loss, STEPS)
 
 
 if __name__ == "__main__":

@@ -18,8 +18,7 @@ from small_png import small_png
 import ecgtf
 from ecgtf.files import atomic_path
 from ecgtf.inference.episodes import Analyst, Rules
-from ecgtf.inference.labelling import label_inputs
-from ecgtf.inference.recordings import Pass, Source
+from ecgtf.inference.recordings import Source
 from ecgtf.records.formats.wfdb_io import write_wfdb
 from ecgtf.records.simulator import simulate
 from ecgtf.reports import figures
@@ -63,9 +62,8 @@ def of_holter() -> None:
     minutes = [("normal", 12), ("af", 9), ("normal", 14), ("af", 3), ("normal", 8), ("vf", 0.5), ("normal", 6)]
     signal = np.concatenate([simulate(rhythm, 60 * length, FS, seed=3)[0] for rhythm, length in minutes])
     signal[27 * 60 * FS : 29 * 60 * FS] = np.nan
-    model, record = ecgtf.load_model(), ecgtf.Record(signal[None], FS, ["II"], "mV")
-    (outcome,) = Pass(model, label_inputs, {}, lambda _: None, keeps_lead=True).over([Source(record)])
-    draw("episodes", trend_figure(Analyst(model, Rules()).analyse(outcome)))
+    analyst, record = Analyst(ecgtf.load_model(), Rules()), ecgtf.Record(signal[None], FS, ["II"], "mV")
+    draw("episodes", trend_figure(analyst.analyse(analyst.read(Source(record)))))
 
 
 def of_example_record() -> None:

@@ -18,12 +18,12 @@ from ecgtf.training.muon import Muon
 Plan = Sequence[tuple[int, int, int, int]]  # each layer's outputs, kernel, stride and dilation
 
 
-def recordings(database: str, labelling: str, split: str = "train") -> list[Recording]:
-    """Those of one side of a database's standard split, or all if it has none."""
+def recordings(database: str, labelling: str) -> list[Recording]:
+    """A database's training set, or all its recordings if it has no standard split."""
     found = find_database(database).recordings(data_dir() / database, labelling)
     if not found:
         raise SystemExit(f"{database} is not in {data_dir()}. Run `ecgtf download {database}`.")
-    return [recording for recording in found if recording.split in (split, None)]
+    return [recording for recording in found if recording.split in ("train", None)]
 
 
 def leads_of(recording: Recording, rate: int) -> tuple[np.ndarray, float]:

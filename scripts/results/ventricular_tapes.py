@@ -18,7 +18,7 @@ from ecgtf.records.formats.wfdb_io import read_annotations
 FS = 2 * RATE  # so that a lead can be played at any speed by interpolating
 # Annotations often leave the class open, so a moment has a bit for each class that it may have.
 IS_OTHER, IS_V_BEAT, IS_VT, IS_VF = (1 << each for each in (OTHER, V_BEAT, VT, VF))
-IS_NEITHER, IS_ANY = IS_OTHER | IS_V_BEAT, IS_OTHER | IS_V_BEAT | IS_VT | IS_VF
+IS_NEITHER = IS_OTHER | IS_V_BEAT
 OF_RHYTHM = {"VT": IS_VT, "VF": IS_VF, "VFL": IS_VF, "HGEA": IS_NEITHER | IS_VT, "VER": IS_NEITHER | IS_VT}
 HARD_STATEMENTS = {"STACH", "SVTAC", "PSVT", "AFLT", "AFIB", "CLBBB", "CRBBB", "PACE", "WPW"}
 BEFORE, AFTER = round(0.16 * FS), round(0.44 * FS)  # the samples of a beat around its R peak
@@ -49,19 +49,19 @@ def annotated(left_out: Collection[str]) -> Iterator[Tape]:
             yield from (Tape(lead, *known) for lead in leads)
 
 
-def lookalikes(rng: Generator, split: str = "train") -> Iterator[Tape]:
+def lookalikes(rng: Generator) -> Iterator[Tape]:
     """Fast, broad and noisy ECGs that are neither VT nor VF."""
-    for recording in recordings("ptbxl", "ptbxl_all", split):
+    for recording in recordings("ptbxl", "ptbxl_all"):
         if HARD_STATEMENTS & set(recording.labels) and "PVC" not in recording.labels:
             yield from map(_neither, _leads(recording)[0][[1, *rng.choice(12, 2)]])
-    for recording in [*recordings("cinc2017", "cinc2017", split), *recordings("aftdb", "source") * 3]:
+    for recording in [*recordings("cinc2017", "cinc2017"), *recordings("aftdb", "source") * 3]:
         if recording.labels != ("normal",):
             yield from [*map(_neither, _leads(recording)[0])] * (6 if recording.labels == ("noisy",) else 1)
 
 
-def with_one_v_beat(split: str = "train") -> Iterator[Tape]:
+def with_one_v_beat() -> Iterator[Tape]:
     """PTB-XL's ECGs with premature ventricular beats. The beat least like the others is taken for one, by rule."""
-    for recording in recordings("ptbxl", "ptbxl_all", split):
+    for recording in recordings("ptbxl", "ptbxl_all"):
         if "PVC" in recording.labels:
             leads = _leads(recording)[0]
             peaks = detect_rpeaks(leads[1], FS)

@@ -13,8 +13,7 @@ from ecgtf.evaluation.episodes import compare_episodes, pool_episodes
 from ecgtf.inference.episodes import Analyst, Rules, episodes_of, evidence, marks_of
 from ecgtf.inference.episodes.finding import find_episodes
 from ecgtf.inference.episodes.sequences import fast_runs, likeliest_states
-from ecgtf.inference.labelling import label_inputs
-from ecgtf.inference.recordings import Pass, Source
+from ecgtf.inference.recordings import Source
 from ecgtf.records.simulator import simulate
 
 FS = 250
@@ -33,9 +32,8 @@ def joined(*pieces):
 
 
 def evidence_of(record):
-    model = ecgtf.load_model()
-    (outcome,) = Pass(model, label_inputs, {}, lambda _: None, keeps_lead=True).over([Source(record)])
-    return Analyst(model, Rules()).evidence(outcome)
+    analyst = Analyst(ecgtf.load_model(), Rules())
+    return analyst.evidence(analyst.read(Source(record)))
 
 
 def rows(*episodes):

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ecgtf.beats.atrial import p_wave_basis
 from ecgtf.datasets.features.beat_series import local_mean, local_quantile, local_template, most_alike, shifted
 from ecgtf.datasets.features.beat_timing import Timing
 from ecgtf.filters.resampling import cut
@@ -135,10 +136,7 @@ class Waves:
         slope = np.abs(np.diff(template))
         onset = (slope > 0.15 * slope.max(axis=1, keepdims=True)).argmax(axis=1) - lead_in - 1
         onset = np.clip(onset, round(-0.11 * self._fs), round(-0.03 * self._fs))
-        time = (np.arange(length) + 0.5) / length
-        with_trend = np.column_stack([np.ones(length), time, np.cos(np.pi * np.outer(time, np.arange(2, 8)))])
-        basis = np.linalg.qr(with_trend)[0][:, 2:]
-        return cut(self._raw, self._peaks + onset - length, length) @ basis / self._scale
+        return cut(self._raw, self._peaks + onset - length, length) @ p_wave_basis(length) / self._scale
 
     def _form(self, waves: np.ndarray) -> np.ndarray:
         """(beats, 6): two widths and two sharpnesses, then the steepest slope and the height."""

@@ -20,7 +20,7 @@ from ecgtf.inference.locating import bundled_models
 from ecgtf.inference.model import Model, load_model
 from ecgtf.inference.notice import notice
 from ecgtf.inference.predicting import Models, open_model, sources_of
-from ecgtf.inference.recordings import Outcome, Pass
+from ecgtf.inference.recordings import Outcome, Pass, Source
 from ecgtf.records import Record
 from ecgtf.records.scratch import long_signals_on_disk
 
@@ -54,8 +54,17 @@ class Analyst:
     """Makes episodes of a rhythm model's outcomes, which must have kept their lead."""
 
     def __init__(self, model: Model, rules: Rules) -> None:
-        self.classes, self.rules = known_classes(model), rules
+        self._model, self.classes, self.rules = model, known_classes(model), rules
         self._beat_model = load_model(bundled_models()[BEAT_MODEL])
+
+    def read(
+        self, source: Source, options: Mapping[str, Any] | None = None, metadata: Mapping[str, Any] | None = None
+    ) -> Outcome:
+        """The rhythm model's outcome for one recording, with its lead. `options` are those of `read_record`."""
+        (outcome,) = Pass(self._model, label_inputs, options or {}, lambda _: metadata, keeps_lead=True).over([source])
+        if outcome.error:
+            raise outcome.error
+        return outcome
 
     def evidence(self, outcome: Outcome) -> Evidence:
         """The slow part, which no rule affects."""
@@ -133,9 +142,7 @@ def episodes(
     opened = open_model(model, device, metadata)
     analyst = Analyst(opened, chosen)
     with long_signals_on_disk():
-        (outcome,) = Pass(opened, label_inputs, options, lambda _: metadata, keeps_lead=True).over(sources)
-        if outcome.error:
-            raise outcome.error
+        outcome = analyst.read(sources[0], options, metadata)
         analysis = analyst.analyse(outcome)
     warnings = outcome.sentences + analysis.warnings
     for sentence in warnings:

@@ -14,6 +14,7 @@ MOST_SWING = 1.0
 SHORTEST_LOSS_S = 1.0
 SURROUNDINGS_S = 20.0
 _AFTER_BEAT_S, _BEFORE_BEAT_S, _QRS_S = 0.6, 0.3, 0.08
+_BEAT_S = (-0.25, 0.35)  # around its R peak
 _NEIGHBOURS = 10
 _ALIKE = 0.9
 
@@ -35,7 +36,7 @@ def _beats_near(evidence: Evidence, time: float) -> np.ndarray:
 
 def _are_alike(evidence: Evidence, time: float) -> bool:
     """Whether the marks around that time are beats. A lull in noise is no pause, but many pauses also spoil windows."""
-    waves = evidence.waves(_beats_near(evidence, time), -0.25, 0.35)
+    waves = evidence.waves(_beats_near(evidence, time), *_BEAT_S)
     template = np.median(waves, axis=0)
     return bool(np.median(np.linalg.norm(waves - template, axis=1)) < 0.5 * np.linalg.norm(template))
 
@@ -91,8 +92,8 @@ def _last_alike(evidence: Evidence, outside: np.ndarray, inside: np.ndarray, bou
     """Both lists of beats run towards the fault."""
     if abs(outside[-1] - bound) > 2:
         return bound
-    template = np.median(evidence.waves(outside, -0.25, 0.35), axis=0)
-    misfit = np.linalg.norm(evidence.waves(inside, -0.25, 0.35) - template, axis=1)
+    template = np.median(evidence.waves(outside, *_BEAT_S), axis=0)
+    misfit = np.linalg.norm(evidence.waves(inside, *_BEAT_S) - template, axis=1)
     beats = np.r_[outside[-1], inside]
     is_clean = (misfit <= np.sqrt(2 - 2 * _ALIKE) * np.linalg.norm(template)) & (np.abs(np.diff(beats)) < 2)
     return float(beats[np.argmin(np.r_[is_clean, False])])
